@@ -1,0 +1,1 @@
+"""The model, its training, and the decoder that turns frames into events."""

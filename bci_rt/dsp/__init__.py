@@ -1,0 +1,1 @@
+"""Causal filters, resampling, montages and signal quality."""

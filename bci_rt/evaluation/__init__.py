@@ -1,0 +1,1 @@
+"""Scores for a stream of events, their statistics, and the report."""
