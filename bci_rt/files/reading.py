@@ -1,0 +1,106 @@
+"""From a path to a Recording: choose the reader, then apply what the user says and convert to µV, once."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+from bci_rt.errors import BciError
+from bci_rt.files.overrides import microvolts_per, relabel, units_option, units_warning
+from bci_rt.files.stored import Stored
+from bci_rt.stream import Array, Marker, Recording, SourceOptions
+
+# Each reader's module (which defines read_MODULE and is imported on demand), and the endings of its files.
+READERS = {
+    "edf": (".edf", ".bdf", ".rec"),
+    "xdf": (".xdf", ".xdfz", ".xdf.gz"),
+    "with_mne": (".gdf", ".vhdr", ".vmrk", ".eeg", ".set", ".fdt", ".fif", ".fif.gz"),
+    "text": (".csv", ".tsv", ".txt"),
+}
+_SIGNATURES = {b"0       ": "edf", b"\xffBIOSEMI": "edf", b"XDF:": "xdf"}
+
+
+def read(path: str | Path, options: SourceOptions | None = None) -> Recording:
+    """Open a recording of any supported format. Raises BciError, with the cause and the remedy, if it cannot."""
+    path, options = Path(path).expanduser(), options or SourceOptions()
+    if options.sfreq is not None and not 0 < options.sfreq < math.inf:
+        raise BciError(f"--sfreq {options.sfreq:g} is not a rate. Give the samples a second, such as --sfreq 250.")
+    try:
+        stored = _reader_for(path)(path, options)
+        if not stored.recording.n_samples:
+            raise BciError(f"{path} holds no samples: it is truncated or nothing was recorded. Use another copy.")
+        recording = _at_rate(stored.recording, options.sfreq)
+        recording = replace(recording, info=relabel(recording.info, options.labels))
+        recording = _in_microvolts(recording, stored.units, options.units)
+        return _with_events(recording, path, options.markers)
+    except OSError as error:
+        cause = f"{error.filename or path}: {error.strerror or error}"
+        raise BciError(f"Cannot read {cause}. Check the path and its permissions.") from error
+
+
+def _reader_for(path: Path) -> Callable[[Path, SourceOptions], Stored]:
+    if not path.exists():
+        raise BciError(f"{path} does not exist. Check the path.")
+    if not path.is_file():
+        raise BciError(f"{path} is not a file. Give the recording itself, not its folder.")
+    with path.open("rb") as file:
+        start = file.read(8)
+    if not start:
+        raise BciError(f"{path} is empty. Copy or export it again.")
+    modules = [module for module, endings in READERS.items() if path.name.lower().endswith(endings)]
+    modules += [module for signature, module in _SIGNATURES.items() if start.startswith(signature)]
+    if not modules:
+        known = " ".join(ending for endings in READERS.values() for ending in endings)
+        raise BciError(f"{path} is not of a known format. Give a recording that ends in one of: {known}")
+    return getattr(import_module(f"bci_rt.files.{modules[0]}"), f"read_{modules[0]}")
+
+
+def _at_rate(recording: Recording, sfreq: float | None) -> Recording:
+    """The same samples at the rate that the user gives. Markers stay with their samples."""
+    own = recording.info.sfreq
+    if sfreq is None or sfreq == own:
+        return recording
+    return replace(
+        recording,
+        info=replace(recording.info, sfreq=sfreq),
+        markers=tuple(Marker(m.onset * own / sfreq, m.label, m.duration * own / sfreq) for m in recording.markers),
+        warnings=(*recording.warnings, f"The file's rate is {own:g} Hz; --sfreq replaces it with {sfreq:g} Hz."),
+    )
+
+
+def _in_microvolts(recording: Recording, declared: tuple[str, ...] | None, units: str | None) -> Recording:
+    info = recording.info
+    scales = np.ones(len(info.kinds))
+    for pick, kind in enumerate(info.kinds):
+        if kind not in ("stim", "misc"):
+            own = microvolts_per(declared[pick]) if declared else None
+            # --units speaks of the EEG, and of other electrodes where the file treats them alike.
+            alike = kind == "eeg" or not declared or declared[pick] in {declared[eeg] for eeg in info.eeg_picks}
+            scales[pick] = units_option(units) if units is not None and alike else own or 1.0
+    eeg_scale = float(np.median(scales[info.eeg_picks])) if info.eeg_picks else 1.0
+    if (scales != 1).any():
+        read_stored = recording.read
+        rails = info.rails and (info.rails[0] * eeg_scale, info.rails[1] * eeg_scale)
+        recording = replace(
+            recording,
+            info=replace(info, rails=rails),
+            read=lambda start, stop: read_stored(start, stop) * scales[:, None],
+        )
+    warning = units_warning(info, _excerpts(recording), eeg_scale)
+    return replace(recording, warnings=(*recording.warnings, warning)) if warning else recording
+
+
+def _excerpts(recording: Recording, count: int = 5) -> Array:
+    """Single seconds from all through the recording."""
+    size = max(8, math.ceil(recording.info.sfreq))
+    if recording.n_samples <= count * size:
+        return recording.data
+    starts = np.linspace(0, recording.n_samples - size, count).astype(int).tolist()
+    return np.hstack([recording.read(start, start + size) for start in starts])
+
+
+def _with_events(recording: Recording, path: Path, named: str | None) -> Recording:
+    return recording
