@@ -1,0 +1,38 @@
+"""From what the user typed to an open source. Each driver is imported only when it is asked for."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from bci_rt.sources.base import Source
+from bci_rt.stream import SourceOptions
+
+_SIM_SEED = 3  # Neither bundled recording's, so that a model trained on one meets new data.
+
+
+def _open_sim(_: str, options: SourceOptions, speed: float) -> Source:
+    from bci_rt.sources.paced import SimulatedSource
+    from bci_rt.sources.simulator import CHANNELS, SFREQ, Person
+
+    sfreq = SFREQ if options.sfreq is None else options.sfreq
+    return SimulatedSource(Person(_SIM_SEED, sfreq, options.labels or CHANNELS), speed)
+
+
+_SCHEMES: dict[str, Callable[[str, SourceOptions, float], Source]] = {"sim": _open_sim}
+
+
+def is_file(spec: str) -> bool:
+    return spec.partition(":")[0] not in ("sim", "lsl", "brainflow")
+
+
+def open_source(spec: str, options: SourceOptions, speed: float = 1.0) -> Source:
+    """Open a file, `sim`, `lsl[:SELECTOR]` or `brainflow:PROFILE_OR_BOARD`.
+
+    `speed` paces a file or the simulator, and math.inf leaves them unpaced. An amplifier sets its own pace.
+    """
+    if is_file(spec):
+        from bci_rt.files import read
+        from bci_rt.sources.paced import PacedSource
+
+        return PacedSource.of_recording(read(Path(spec), options), speed)
+    scheme, _, detail = spec.partition(":")
+    return _SCHEMES[scheme](detail, options, speed)
