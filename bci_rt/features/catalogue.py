@@ -1,0 +1,34 @@
+"""Every streaming feature, by name. A feature's module is imported only by a session that uses it."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple
+
+from bci_rt.errors import BciError
+
+if TYPE_CHECKING:
+    from bci_rt.features.base import Feature
+
+
+class Entry(NamedTuple):
+    module: str
+    feature_class: str
+
+
+# The module also holds the feature's plain function, under the feature's name.
+CATALOGUE = {
+    "hurst": Entry("dfa", "Hurst"),
+    "arfima": Entry("long_memory", "Arfima"),
+    "acf_decay": Entry("autocorrelation", "AcfDecay"),
+    "erd": Entry("desynchronisation", "Erd"),
+}
+
+
+def check_name(name: str) -> str:
+    if name not in CATALOGUE:
+        raise BciError(f"There is no feature '{name}'. Choose from {', '.join(CATALOGUE)}.")
+    return name
+
+
+def feature_class(name: str) -> "type[Feature]":
+    entry = CATALOGUE[check_name(name)]
+    return getattr(import_module(f"bci_rt.features.{entry.module}"), entry.feature_class)

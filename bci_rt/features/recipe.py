@@ -1,0 +1,54 @@
+"""Everything that fixes how samples become frames. Plain data, stored in the model."""
+
+from collections.abc import Sequence
+
+import msgspec
+
+from bci_rt.dsp.montage import Derivation, derive, electrodes_of
+from bci_rt.errors import BciError
+from bci_rt.features.catalogue import check_name
+from bci_rt.stream import StreamInfo
+
+NOTCHES = {"50": (50.0,), "60": (60.0,), "both": (50.0, 60.0), "off": ()}
+MIN_HOP_S, MAX_HOP_S = 0.01, 1.0
+
+
+class Recipe(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    derivations: tuple[Derivation, ...]
+    features: tuple[str, ...] = ()
+    montage: str = "monopolar"
+    notch: str = "both"
+    hop_s: float = 0.1
+    subsets: dict[str, tuple[str, ...]] = {}
+    """The channels of each feature that does not use them all."""
+    references: dict[str, tuple[float, ...]] = {}
+    """The calibrated reference of each feature that has one."""
+
+    def __post_init__(self) -> None:
+        for name in self.features:
+            check_name(name)
+        if self.notch not in NOTCHES:
+            raise BciError(f"There is no notch '{self.notch}'. Choose from {', '.join(NOTCHES)}.")
+        if not MIN_HOP_S <= self.hop_s <= MAX_HOP_S:
+            raise BciError(f"A hop of {self.hop_s:g} s is out of range. Give {MIN_HOP_S:g} to {MAX_HOP_S:g} s.")
+
+    @classmethod
+    def for_source(
+        cls,
+        info: StreamInfo,
+        features: Sequence[str] = (),
+        channels: Sequence[str] | None = None,
+        montage: str = "monopolar",
+        notch: str = "both",
+        hop_s: float = 0.1,
+    ) -> "Recipe":
+        """`channels` is None for the sensorimotor ones. With no features, only signal quality is followed."""
+        return cls(derive(info, channels, montage), tuple(dict.fromkeys(features)), montage, str(notch), hop_s)
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return tuple(derivation.name for derivation in self.derivations)
+
+    @property
+    def electrodes(self) -> tuple[str, ...]:
+        return electrodes_of(self.derivations)
