@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from bci_rt.errors import BciError
+from bci_rt.files.events_table import names_a_table, read_events, sibling_table
 from bci_rt.files.overrides import microvolts_per, relabel, units_option, units_warning
 from bci_rt.files.stored import Stored
 from bci_rt.stream import Array, Marker, Recording, SourceOptions
@@ -35,7 +36,7 @@ def read(path: str | Path, options: SourceOptions | None = None) -> Recording:
         recording = _at_rate(stored.recording, options.sfreq)
         recording = replace(recording, info=relabel(recording.info, options.labels))
         recording = _in_microvolts(recording, stored.units, options.units)
-        return _with_events(recording, path, options.markers)
+        return _with_loss_noted(_with_events(recording, path, options.markers))
     except OSError as error:
         cause = f"{error.filename or path}: {error.strerror or error}"
         raise BciError(f"Cannot read {cause}. Check the path and its permissions.") from error
@@ -103,4 +104,25 @@ def _excerpts(recording: Recording, count: int = 5) -> Array:
 
 
 def _with_events(recording: Recording, path: Path, named: str | None) -> Recording:
-    return recording
+    """Add the markers of an events table. Where the file has markers with the same label, the table's replace them."""
+    if named is not None and not names_a_table(named) and not path.name.lower().endswith(READERS["xdf"]):
+        raise BciError(f"--markers {named}: {path.name} has no marker streams. Give the path of an events.tsv.")
+    table = Path(named).expanduser() if named and names_a_table(named) else sibling_table(path)
+    warnings = list(recording.warnings)
+    listed = read_events(table, warnings) if table else []
+    labels = {marker.label for marker in listed}
+    markers = sorted([m for m in recording.markers if m.label not in labels] + listed, key=lambda m: m.onset)
+    end = recording.duration_s
+    if outside := sum(not -1 <= marker.onset <= end + 1 for marker in markers):
+        remedy = f" Check that {table.name} belongs to it and gives seconds." if table else ""
+        warnings.append(f"{outside} marker(s) lie outside the recording's {end:g} s.{remedy}")
+    return replace(recording, markers=tuple(markers), warnings=tuple(warnings))
+
+
+def _with_loss_noted(recording: Recording) -> Recording:
+    gaps = [lost for position, lost in recording.gaps if position]
+    if not gaps:
+        return recording
+    longest = max(gaps) / recording.info.sfreq
+    note = f"{sum(gaps)} sample(s) were lost in {len(gaps)} gap(s), the longest of {longest:.3g} s."
+    return replace(recording, warnings=(*recording.warnings, note))

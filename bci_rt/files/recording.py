@@ -7,20 +7,20 @@ import base64
 import contextlib
 import json
 import os
-import re
 import struct
 from bisect import bisect_right
 from collections import Counter, deque
 from dataclasses import asdict, dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
-from xml.sax.saxutils import escape
 
 import numpy as np
 
 from bci_rt.errors import BciError
 from bci_rt.files import xdf_chunks as xdf
+from bci_rt.files import xdf_packing as packing
 from bci_rt.stream import Array, Chunk, Marker, Recording, StreamInfo
 
 FORMAT_VERSION = 1
@@ -34,7 +34,6 @@ _TEXT_STREAMS = {
     _EVENTS: ("bci-rt events", "Log"),
     _MODELS: ("bci-rt models", "Model"),
 }
-_NOT_IN_XML = re.compile("[\0-\x1f\ud800-\udfff\ufffe\uffff]")
 _Part = tuple[int, int | None, bytes]  # a chunk's tag, stream and content
 
 
@@ -124,14 +123,14 @@ class RecordingWriter:
             times = np.hstack([chunk.times for chunk in chunks])  # type: ignore[misc]
             raw_times = np.hstack([chunk.raw_times for chunk in chunks])  # type: ignore[misc]
             indices = np.hstack([np.arange(chunk.start, chunk.stop) for chunk in chunks])
-            index = _pack_numbers(times, np.vstack([indices, raw_times]))
-            eeg = _pack_numbers(times, np.hstack([chunk.data for chunk in chunks]))
+            index = packing.pack_numbers(times, np.vstack([indices, raw_times]))
+            eeg = packing.pack_numbers(times, np.hstack([chunk.data for chunk in chunks]))
             boundary = (xdf.BOUNDARY, None, xdf.BOUNDARY_MARK)
             self._backlog.append([boundary, (xdf.SAMPLES, _INDEX, index), (xdf.SAMPLES, _EEG, eeg)])
             chunks.clear()
         for stream, texts in self._texts.items():
             if texts:
-                self._backlog.append([(xdf.SAMPLES, stream, _pack_texts(texts))])
+                self._backlog.append([(xdf.SAMPLES, stream, packing.pack_texts(texts))])
                 texts.clear()
 
     def _append(self, parts: list[_Part]) -> None:
@@ -162,33 +161,18 @@ class RecordingWriter:
                 self._backlog.append(parts)
 
 
-def _element(tag: str, text: object) -> str:
-    return f"<{tag}>{escape(_NOT_IN_XML.sub(' ', str(text)))}</{tag}>"
-
-
-def _stream_header(name: str, kind: str, sfreq: float, value_format: str, channels: list[dict[str, str]]) -> bytes:
-    fields = {"name": name, "type": kind, "channel_count": len(channels), "nominal_srate": float(sfreq)}
-    described = "".join(f"<channel>{''.join(map(_element, each, each.values()))}</channel>" for each in channels)
-    # can_drop_samples keeps readers from smoothing the stamps, which would smear the gaps.
-    return (
-        f'<?xml version="1.0"?><info>{"".join(map(_element, fields, fields.values()))}'
-        f"<channel_format>{value_format}</channel_format><desc><channels>{described}</channels>"
-        "<synchronization><can_drop_samples>true</can_drop_samples></synchronization></desc></info>"
-    ).encode()
-
-
 def _headers(info: StreamInfo, settings: dict[str, Any]) -> list[_Part]:
-    own = _element("format", FORMAT_VERSION) + _element("source", json.dumps(asdict(info), default=float))
-    own += _element("settings", json.dumps(settings, default=str))
+    own = packing.element("format", FORMAT_VERSION) + packing.element("source", json.dumps(asdict(info), default=float))
+    own += packing.element("settings", json.dumps(settings, default=str))
     channels = [
         {"label": name, "type": kind.upper(), "unit": "" if kind in ("stim", "misc") else "microvolts"}
         for name, kind in zip(info.ch_names, info.kinds, strict=True)
     ]
     index = [{"label": "index"}, {"label": "raw_time"}]
     streams = {
-        _EEG: _stream_header(info.name, "EEG", info.sfreq, "double64", channels),
-        _INDEX: _stream_header("bci-rt sample index", "Index", 0, "double64", index),
-        **{n: _stream_header(*names, 0, "string", [{"label": names[1]}]) for n, names in _TEXT_STREAMS.items()},
+        _EEG: packing.stream_header(info.name, "EEG", info.sfreq, "double64", channels),
+        _INDEX: packing.stream_header("bci-rt sample index", "Index", 0, "double64", index),
+        **{n: packing.stream_header(*names, 0, "string", [{"label": names[1]}]) for n, names in _TEXT_STREAMS.items()},
     }
     file_header = f'<?xml version="1.0"?><info><version>1.0</version><bci_rt>{own}</bci_rt></info>'
     return [
@@ -196,38 +180,6 @@ def _headers(info: StreamInfo, settings: dict[str, Any]) -> list[_Part]:
         *((xdf.STREAM_HEADER, stream, streams[stream]) for stream in sorted(streams)),
         *((xdf.CLOCK_OFFSET, stream, struct.pack("<dd", 0, 0)) for stream in sorted(streams)),
     ]
-
-
-def _row(n_channels: int) -> np.dtype:
-    return np.dtype([("stamp_bytes", "u1"), ("time", "<f8"), ("values", "<f8", (n_channels,))])
-
-
-def _pack_numbers(times: Array, data: Array) -> bytes:
-    rows = np.empty(len(times), _row(len(data)))
-    rows["stamp_bytes"], rows["time"], rows["values"] = 8, times, data.T
-    return xdf.pack_count(len(rows)) + rows.tobytes()
-
-
-def _pack_texts(texts: list[tuple[float, str]]) -> bytes:
-    encoded = [(time, text.encode(errors="replace")) for time, text in texts]
-    samples = (struct.pack("<Bd", 8, time) + xdf.pack_count(len(text)) + text for time, text in encoded)
-    return xdf.pack_count(len(texts)) + b"".join(samples)
-
-
-_COUNT_BYTES = len(xdf.pack_count(0))
-
-
-def _unpack_texts(content: bytes) -> list[tuple[float, str]]:
-    """As many as are whole."""
-    texts, at = [], _COUNT_BYTES
-    with contextlib.suppress(ValueError):
-        while True:
-            length, start = xdf.unpack_count(content, at + 9)
-            if start + length > len(content):
-                break
-            texts.append((struct.unpack_from("<d", content, at + 1)[0], content[start : start + length].decode()))
-            at = start + length
-    return texts
 
 
 @dataclass(frozen=True)
@@ -254,7 +206,7 @@ class Session:
 
 def _texts(path: Path, places: list[xdf.Place], stream: int) -> list[tuple[float, str]]:
     with path.open("rb") as file:
-        return [text for at in places if at.stream == stream for text in _unpack_texts(xdf.content_of(file, at))]
+        return [text for at in places if at.stream == stream for text in packing.unpack_texts(xdf.content_of(file, at))]
 
 
 def _own_header(path: Path) -> ElementTree.Element | None:
@@ -313,25 +265,27 @@ class _Samples:
     """Where the EEG chunks lie. Each follows the chunk of its indices; a damaged pair becomes a gap."""
 
     def __init__(self, path: Path, places: list[xdf.Place], n_channels: int) -> None:
-        self._path, self._row, self._n_channels = path, _row(n_channels), n_channels
+        self._path, self._row, self._n_channels = path, packing.sample_dtype(n_channels), n_channels
         self._offsets: list[int] = []
         self.starts = [0]
         self.gaps: list[tuple[int, int]] = []
         last = -1.0
         with path.open("rb") as file:
-            for before, place in zip(places, places[1:], strict=False):
-                count = (place.size - _COUNT_BYTES) // self._row.itemsize
+            for before, place in pairwise(places):
+                count = (place.size - packing.COUNT_BYTES) // self._row.itemsize
                 if (before.stream, place.stream) != (_INDEX, _EEG) or count < 1:
                     continue
-                content = xdf.content_of(file, before)[_COUNT_BYTES:]
-                rows = np.frombuffer(content, _row(2), min(count, len(content) // _row(2).itemsize))
+                content = xdf.content_of(file, before)[packing.COUNT_BYTES :]
+                rows = np.frombuffer(
+                    content, packing.sample_dtype(2), min(count, len(content) // packing.sample_dtype(2).itemsize)
+                )
                 indices = rows["values"][:, 0]
                 if len(rows) < count or (rows["stamp_bytes"] != 8).any() or not (np.abs(indices) < 2**40).all():
                     continue
                 lost = np.diff(indices, prepend=last) - 1
                 self.gaps += [(self.starts[-1] + int(at), int(lost[at])) for at in np.flatnonzero(lost > 0)]
                 last = indices[-1]
-                self._offsets.append(place.offset + _COUNT_BYTES)
+                self._offsets.append(place.offset + packing.COUNT_BYTES)
                 self.starts.append(self.starts[-1] + count)
 
     def read(self, start: int, stop: int) -> Array:
