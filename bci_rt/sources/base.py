@@ -6,6 +6,8 @@ from typing import Protocol
 from bci_rt.errors import BciError
 from bci_rt.stream import Chunk, StreamInfo
 
+_MOST_WARNINGS = 100
+
 
 class SourceLost(BciError):
     """The source cannot be reached now, and opening it again may work."""
@@ -25,6 +27,11 @@ class SourceHealth:
     """The usual time between deliveries."""
     warnings: list[str] = field(default_factory=list)
     """Only ever appended to; each names its remedy."""
+
+    def warn(self, message: str) -> None:
+        """Add a warning, unless it is there already or a long session has piled up too many."""
+        if message not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
+            self.warnings.append(message)
 
 
 class Source(Protocol):

@@ -17,11 +17,27 @@ def _open_sim(_: str, options: SourceOptions, speed: float) -> Source:
     return SimulatedSource(Person(_SIM_SEED, sfreq, options.labels or CHANNELS), speed)
 
 
-_SCHEMES: dict[str, Callable[[str, SourceOptions, float], Source]] = {"sim": _open_sim}
+def _open_lsl(selector: str, options: SourceOptions, _: float) -> Source:
+    from bci_rt.sources.lsl_source import open_lsl
+
+    return open_lsl(selector, options)
+
+
+def _open_brainflow(board: str, options: SourceOptions, _: float) -> Source:
+    from bci_rt.sources.brainflow_source import open_brainflow
+
+    return open_brainflow(board, options)
+
+
+_SCHEMES: dict[str, Callable[[str, SourceOptions, float], Source]] = {
+    "sim": _open_sim,
+    "lsl": _open_lsl,
+    "brainflow": _open_brainflow,
+}
 
 
 def is_file(spec: str) -> bool:
-    return spec.partition(":")[0] not in ("sim", "lsl", "brainflow")
+    return spec.partition(":")[0] not in _SCHEMES
 
 
 def open_source(spec: str, options: SourceOptions, speed: float = 1.0) -> Source:

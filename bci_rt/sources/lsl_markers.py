@@ -1,0 +1,135 @@
+"""The LSL marker stream that goes with an EEG stream."""
+
+import math
+import re
+import threading
+from collections.abc import Iterator, Sequence
+
+from bci_rt.files.overrides import marker_label
+from bci_rt.lsl import load_pylsl, now
+from bci_rt.sources.base import SourceHealth, SourceLost
+from bci_rt.sources.intake import Intake
+from bci_rt.sources.lsl_inlet import Inlet
+from bci_rt.sources.lsl_streams import Stream, channel_fields, only, parse_selector, printable, readable
+from bci_rt.sources.marker_schedule import Durations
+from bci_rt.stream import Marker
+
+_LOOK_EVERY_S = 0.5
+_SUBSCRIBE_S = 2.0
+
+
+def is_companion(markers: Stream, signal: Stream | None) -> bool:
+    """Whether the two come from one program, going by their names or ids."""
+    if signal is None or markers.host != signal.host:
+        return False
+    if markers.source_id.startswith("bci-rt"):
+        return markers.source_id == f"{signal.source_id}-markers"
+    pattern = rf"{re.escape(signal.name)}[-_ ]?(markers?|annotations|events|triggers)?"
+    return re.fullmatch(pattern, markers.name, re.IGNORECASE) is not None
+
+
+class _MarkerInlet(Inlet):
+    def __init__(self, stream: Stream) -> None:
+        super().__init__(stream)
+        self._durations = Durations(self.desc)
+        # MNE-LSL sends a channel for each label, holding the duration, or -1 for none.
+        one_hot = stream.type == "annotations" and not stream.is_text
+        self._one_hot = channel_fields(self.desc, stream.n_channels, "label") if one_hot else None
+        self._code = 0.0
+        self.lsl.open_stream(_SUBSCRIBE_S)
+
+    def take(self) -> Iterator[Marker]:
+        """What has arrived. Here a marker's onset is on this host's clock."""
+        samples, stamps = self.lsl.pull_chunk(0.0, 256)
+        for sample, stamp in zip(samples.tolist(), stamps.tolist(), strict=True):
+            time = stamp + self.correction()
+            if self._one_hot is not None:
+                for label, value in zip(self._one_hot, sample, strict=True):
+                    if value:
+                        yield Marker(time, label, value if 0 < value < math.inf else 0.0)
+                continue
+            if self.stream.sfreq and not self.stream.is_text:  # A sampled trigger line: only a new code is a marker.
+                before, self._code = self._code, sample[0]
+                if sample[0] in (0, before) or math.isnan(sample[0]):
+                    continue
+            if label := marker_label(sample[0]):
+                yield Marker(time, label, self._durations.of(label, stamp))
+
+
+class MarkerListener:
+    """Listens to the stream that `wanted` selects; by default to the EEG's companion, or else to the only one.
+
+    A thread keeps looking, because a stimulus program often starts after the amplifier, and starts again.
+    """
+
+    def __init__(
+        self, signal: Stream | None, wanted: str | None, streams: Sequence[Stream], health: SourceHealth
+    ) -> None:
+        self._signal, self._health = signal, health
+        self._selector = None if wanted is None else parse_selector(wanted.removeprefix("lsl:"))
+        self._inlet: _MarkerInlet | None = None
+        self._taken: set[str] = set()  # Streams that belong to another amplifier, even once that has gone.
+        self._closing = threading.Event()
+        if self._selector is not None:
+            if candidates := self._candidates(streams):
+                only(candidates, "--markers ")
+            else:
+                health.warn(
+                    f"No LSL marker stream matches '{wanted}' yet. It will be used once it appears; "
+                    "`bci-rt devices` lists what is visible."
+                )
+        self._connect(streams)
+        self._thread = threading.Thread(target=self._keep_looking, name="marker search", daemon=True)
+        self._thread.start()
+
+    @property
+    def has_companion(self) -> bool:
+        return self._inlet is not None and is_companion(self._inlet.stream, self._signal)
+
+    def pass_to(self, intake: Intake) -> None:
+        inlet = self._inlet
+        if inlet is None or not inlet.lsl.samples_available():
+            return
+        try:
+            for marker in inlet.take():
+                intake.mark(marker.label, marker.onset, marker.duration, now())
+        except inlet.errors:
+            inlet.lsl.flush()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join(1.0)
+        self._inlet = None
+
+    def _candidates(self, streams: Sequence[Stream]) -> list[Stream]:
+        others = [s for s in streams if not s.is_own_output and s != self._signal]
+        markers = [stream for stream in others if stream.is_markers]
+        if (selector := self._selector) is not None:
+            return [s for s in markers if s.matches(selector)] or [s for s in others if s.matches(selector)]
+        if companions := [stream for stream in markers if is_companion(stream, self._signal)]:
+            return companions
+        signals = [stream for stream in others if not stream.is_markers]
+        self._taken |= {stream.uid for stream in markers if any(is_companion(stream, other) for other in signals)}
+        return [s for s in markers if s.uid not in self._taken and not s.source_id.startswith("bci-rt-replay")]
+
+    def _connect(self, streams: Sequence[Stream]) -> None:
+        candidates = self._candidates(streams)
+        # A stream that was restarted stays visible for a while beside its successor.
+        newest = {(s.name, s.host): s for s in sorted(candidates, key=lambda stream: stream.handle.created_at())}
+        current = None if self._inlet is None else self._inlet.stream
+        chosen = None if current is None else newest.get((current.name, current.host))
+        if chosen is None and len(newest) > 1:
+            names = ", ".join(printable(stream.name) for stream in newest.values())
+            self._health.warn(f"Several LSL marker streams are visible ({names}). Choose one with --markers NAME.")
+            return
+        chosen = chosen or next(iter(newest.values()), None)
+        if chosen is not None and chosen != current:
+            try:
+                self._inlet = _MarkerInlet(chosen)
+            except (SourceLost, RuntimeError):
+                return  # It has just gone, or is tried again on the next look.
+
+    def _keep_looking(self) -> None:
+        resolver = load_pylsl().ContinuousResolver()
+        while not self._closing.wait(_LOOK_EVERY_S):
+            self._connect(readable(resolver.results()))
