@@ -1,0 +1,1 @@
+"""The messages, and one file for each way of sending them."""

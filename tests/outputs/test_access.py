@@ -1,0 +1,79 @@
+import os
+from contextlib import closing
+
+import msgspec
+import pytest
+import zmq
+import zmq.auth
+
+from bci_rt.errors import BciError
+from bci_rt.outputs.access import Access, client_options, connect, make_keys
+from bci_rt.outputs.zeromq import ZeroMqOutput
+from tests.support import call_cli, free_port, wait_until
+
+# Only judged, never bound.
+ELSEWHERE = ["tcp://*:5556", "tcp://0.0.0.0:5556", "tcp://192.0.2.1:5556", "tcp://[::]:5556", "tcp://eth0:5556"]
+
+
+@pytest.mark.parametrize("endpoint", [*ELSEWHERE, "tcp://127.0.0.1.example.org:5556"])
+def test_other_addresses_need_keys_or_insecure(endpoint, tmp_path):
+    with pytest.raises(BciError, match=r"not a loopback address.*bci-rt keys.*--insecure"):
+        Access(endpoint)
+    make_keys(tmp_path, ["robot"])
+    assert Access(endpoint, insecure=True).endpoint == Access(endpoint, keys=tmp_path).endpoint == endpoint
+
+
+@pytest.mark.parametrize("endpoint", ["tcp://127.0.0.1:1", "tcp://localhost:5556", "tcp://[::1]:5556"])
+def test_loopback_needs_nothing(endpoint):
+    assert Access(endpoint).keys is None
+
+
+@pytest.mark.parametrize("endpoint", ["5556", "ipc://a.xdf", "tcp://127.0.0.1", "tcp://127.0.0.1:*", "tcp://a:99999"])
+def test_a_malformed_endpoint_is_refused(endpoint):
+    with pytest.raises(BciError, match="is not an endpoint"):
+        Access(endpoint, insecure=True)
+
+
+def test_keys_are_private_standard_and_never_replaced(tmp_path):
+    assert call_cli("keys", tmp_path, "--client", "robot").returncode == 0
+    server = zmq.auth.load_certificate(tmp_path / "server.key_secret")
+    public, secret = zmq.auth.load_certificate(tmp_path / "robot.key_secret")
+    assert zmq.curve_public(secret) == public
+    assert os.name == "nt" or (tmp_path / "robot.key_secret").stat().st_mode & 0o077 == 0
+    assert call_cli("keys", tmp_path, "--client", "vr").returncode == 0
+    for name in ("robot", "../up", "server"):
+        assert name in call_cli("keys", tmp_path, "--client", name).stderr
+    assert zmq.auth.load_certificate(tmp_path / "server.key_secret") == server
+    assert len(Access(keys=tmp_path).allowed_clients() - {public}) == 1
+    with pytest.raises(BciError, match="holds no secret key"):
+        client_options("", tmp_path / "server.key")
+    for listed in (tmp_path / "allowed").iterdir():
+        listed.unlink()
+    with pytest.raises(BciError, match="lists no client"):
+        Access(keys=tmp_path)
+
+
+def test_only_a_listed_client_with_a_timely_command_for_this_session_can_arm(tmp_path):
+    listed, unlisted = make_keys(tmp_path, ["listed", "unlisted"])
+    (tmp_path / "allowed" / "unlisted.key").unlink()
+    endpoint = f"tcp://127.0.0.1:{free_port()}"
+
+    def command(armed=True, session="now", answers=100.0):
+        return msgspec.json.encode({"armed": armed, "session": session, "answers": answers})
+
+    with closing(ZeroMqOutput(Access(endpoint, tmp_path), "now")) as output, zmq.Context() as context:
+        friend, *strangers = (
+            connect(context, zmq.XSUB, endpoint, client_options(endpoint, key)) for key in (listed, unlisted, None)
+        )
+        with friend, strangers[0], strangers[1]:
+            for _ in range(10):
+                for stranger in strangers:
+                    stranger.send(command())
+                for refused in (b"\x01", b"\xff{", command(session="earlier"), command(answers=90.0)):
+                    friend.send(refused)
+                assert not friend.poll(30)
+                assert output.arming_request(100.1) is None
+            friend.send(command())
+            wait_until(lambda: output.arming_request(100.1) is True)
+            friend.send(command(armed=False, answers=0.0))
+            wait_until(lambda: output.arming_request(100.1) is False)
