@@ -1,6 +1,7 @@
 """Write a recording without gaps as EDF+, or as BDF+."""
 
 from pathlib import Path
+from typing import Any
 
 import edfio
 import numpy as np
@@ -25,7 +26,7 @@ def write_edf(recording: Recording, path: Path, equipment: str = "X") -> None:
         if len(name) > _LABEL_LENGTH or not (name.isascii() and name.isprintable()):
             raise BciError(f"EDF cannot hold the channel name {name!r}. Use up to {_LABEL_LENGTH} ASCII characters.")
     file_type, signal_type = (edfio.Edf, edfio.EdfSignal) if suffix == ".edf" else (edfio.Bdf, edfio.BdfSignal)
-    signals = []
+    signals: list[Any] = []
     for name, kind, values in zip(info.ch_names, info.kinds, recording.data, strict=True):
         limit = float(np.ceil(np.abs(values).max()) + 1)
         unit = "" if kind in ("misc", "stim") else "uV"

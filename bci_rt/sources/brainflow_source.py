@@ -7,7 +7,7 @@ from contextlib import suppress
 from bci_rt.channels import kind_from_name
 from bci_rt.errors import BciError
 from bci_rt.files.counters import LossCounter
-from bci_rt.files.overrides import marker_label, relabel, unique_names, units_option
+from bci_rt.files.overrides import relabel, unique_names, units_option
 from bci_rt.lsl import now
 from bci_rt.sources.base import Source, SourceHealth, SourceLost
 from bci_rt.sources.boards import Board, find_board, load_brainflow
@@ -106,11 +106,7 @@ class BrainFlowSource:
         rows = self._rows
         stamps = table[rows["timestamp_channel"]]
         lost = None if self._counter is None else self._counter.push(table[rows["package_num_channel"]]).tolist()
-        # Stamps are Unix time. Reading that clock first errs towards "newer", which the intake then holds to now.
-        wall, arrival = time.time(), now()
-        codes = table[rows["marker_channel"]]
-        for at in codes.nonzero()[0]:
-            self._intake.mark(marker_label(codes[at]), stamps[at] + arrival - wall, 0.0, arrival)
+        arrival, wall = now(), time.time()  # Stamps are Unix time.
         self._intake.add(table[rows["eeg_channels"]] * self._scale, stamps, arrival, arrival - wall, lost)
 
 

@@ -115,7 +115,8 @@ class Meter:
         self._health.burst_s = min(self._bursts) if len(self._bursts) < 3 else median(self._bursts)
 
         ends = np.flatnonzero(waits >= burst / 4)
-        ages = arrivals[ends] - indices[ends] / (self._health.effective_sfreq or self._sfreq)
+        rate = self._health.effective_sfreq or max(1.0, indices[-1] - indices[0]) / waits.sum()
+        ages = arrivals[ends] - indices[ends] / rate
         self._jitters.append(float(ages.std()))
         self._health.jitter_s = median(self._jitters)
         best = ends[ages.argmin()]

@@ -1,18 +1,20 @@
 """Telling lost samples from late ones, by their stamps.
 
-A sample's *lag* is how far its stamp lies behind what its count predicts. Late delivery raises the lag until the
-backlog has arrived. Loss raises it for good. So a step in the stamps is only a suspect, until either the lag comes
-down again or enough time has passed. Stamps that lie on an exact grid need no such wait.
+A step's *error* is how much longer it is than the period, and the *lag* is the sum of the errors. Late delivery raises
+the lag until the backlog has arrived. Loss raises it for good. So a long step is only a suspect, until the lag either
+comes down again or has stayed up for a while. Stamps that lie on an exact grid need no such wait.
 """
 
 import math
+from bisect import insort
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import median
 
 from bci_rt.stream import BRIDGE_S
 
-_PATIENCE_S = 0.25
+LONGEST_WAIT_S = 1.5
+_STEADY_S = 0.25
 _HICCUP_S = 0.025  # A sender that stamps with the time of sending can slip this much on any busy computer.
 _PAUSE_S = 0.5  # A step that is suspect whatever else is known.
 _MEMORY_S = 2.0
@@ -24,14 +26,21 @@ class _Suspect:
     position: int
     stamp: float
     threshold: float
+    drift: float
+    """The usual error of a sender that is slow, which is no part of the lag."""
     lag: float
     lowest: float
+    steady_at: float
+    n_steady: int = 0
+    later: list[tuple[int, float, float]] = field(default_factory=list)
+    """The position, stamp and error of each step since."""
 
 
 class GapFinder:
-    """Takes stamps one by one and appends (position, n_lost) to `gaps`. Positions count the samples received.
+    """Takes stamps one by one and lists (position, n_lost) in `gaps`. Positions count the samples received.
 
-    Samples from `undecided` on may yet turn out to follow a gap too long to bridge, and must be held back.
+    Samples from `undecided` on may yet turn out to follow a gap too long to bridge, and must be held back. A shorter
+    gap is not worth any delay, so it may be listed after its position has passed.
     `cycle` is given if a packet counter has told of all loss except whole turns of that many samples.
     """
 
@@ -59,39 +68,23 @@ class GapFinder:
         if previous is None:
             return
         error = stamp - previous - (1 + n_lost) * self.period
-        if self._suspect is not None and self._still_suspect(self._suspect, stamp, error):
-            self._learn(stamp - previous, error)
-        elif -self._tolerance < error < self._tolerance:
-            self._seen_grid = True
-        else:
-            self._examine(stamp, error)
+        if -self._tolerance < error < self._tolerance:
+            self._seen_grid, self._n_equal = True, 0
+            if self._suspect is not None:
+                self._judge(self._position, stamp, 0.0)
+        elif not self._judge(self._position, stamp, error):
             self._learn(stamp - previous, error)
 
     def restart(self, stamp: float, n_lost: int) -> None:
         """Take a sample whose stamp says nothing about the one before it."""
-        self.settle()
+        self.give_up()
         self._stamp = None
         self.push(stamp, n_lost)
 
-    def settle(self, position: int | None = None) -> None:
+    def give_up(self) -> None:
         """Stop waiting for the lag to come down, and count what is left of it as loss."""
-        if (suspect := self._suspect) is None:
-            return
-        n_lost = round(suspect.lowest / self.period)
-        if self._cycle is not None and math.isfinite(self._cycle):
-            n_lost = int(round(n_lost / self._cycle) * self._cycle) or n_lost
-        if self.undecided is not None:
-            position = suspect.position
-        elif position is None:
-            position = self._position + 1
-        if n_lost:
-            self.gaps = deque(sorted([*self.gaps, (position, n_lost)]))
-        self._strays = deque((stray for stray in self._strays if stray[0] != suspect.position), maxlen=64)
-        self._suspect = self.undecided = None
-
-    @property
-    def patience_s(self) -> float:
-        return max(_PATIENCE_S, 1.5 * self.burst_s)
+        while self._suspect is not None:
+            self._convict(self._suspect)
 
     @property
     def usual_error_s(self) -> float:
@@ -99,38 +92,58 @@ class GapFinder:
         errors = self._recent_errors()
         return median(map(abs, errors)) if len(errors) >= 3 else 0.0
 
-    def _still_suspect(self, suspect: _Suspect, stamp: float, error: float) -> bool:
-        """Follow the lag. False if the suspect is settled, and this step is a matter of its own."""
-        if stamp - suspect.stamp > self.patience_s or error > max(BRIDGE_S, suspect.threshold):
-            if self.undecided is not None and stamp - suspect.stamp <= self.patience_s and self._n_equal < 2:
-                suspect.lag += error  # A second stall, before the backlog of the first has arrived.
+    def _judge(self, position: int, stamp: float, error: float) -> bool:
+        """Take one step. True if it is loss beyond doubt."""
+        if self._suspect is not None:
+            self._follow(self._suspect, position, stamp, error)
+        elif error >= 0.5 * self.period:
+            errors = self._recent_errors()
+            n_lost = round(error / self.period)
+            slack = min(self._tolerance * (n_lost + 1), 0.02 * self.period)
+            if self._cycle is None and self._seen_grid and not errors and abs(error - n_lost * self.period) < slack:
+                insort(self.gaps, (position, n_lost))
                 return True
-            self.settle(self._position)
-            return False
-        suspect.lag += error
+            if error > (threshold := self._threshold(error, errors)):
+                drift = max(0.0, median(errors)) if len(errors) >= 3 and sum(errors) > 0.05 else 0.0
+                self._suspect = _Suspect(position, stamp, threshold, drift, error, error, error)
+                self.undecided = position if error > BRIDGE_S else None
+        return False
+
+    def _follow(self, suspect: _Suspect, position: int, stamp: float, error: float) -> None:
+        suspect.later.append((position, stamp, error))
+        if error:
+            suspect.lag += error - suspect.drift
+        if error > BRIDGE_S and self.undecided is None:
+            self.undecided = position
         suspect.lowest = min(suspect.lowest, suspect.lag)
         if suspect.lowest < suspect.threshold:
             self._suspect = self.undecided = None
-        return True
-
-    def _examine(self, stamp: float, error: float) -> None:
-        if error < 0.5 * self.period:
             return
-        errors = self._recent_errors()
-        n_lost = round(error / self.period)
-        slack = min(self._tolerance * (n_lost + 1), 0.02 * self.period)
-        if self._cycle is None and self._seen_grid and not errors and abs(error - n_lost * self.period) < slack:
-            self.gaps.append((self._position, n_lost))
-        elif error > (threshold := self._threshold(errors)):
-            self._suspect = _Suspect(self._position, stamp, threshold, error, error)
-            # A gap short enough to bridge is not worth any delay: it is counted where it is confirmed.
-            self.undecided = self._position if error > BRIDGE_S else None
+        if suspect.lag < suspect.steady_at - suspect.threshold:
+            suspect.steady_at, suspect.n_steady = suspect.lag, 0
+        elif suspect.lag < suspect.steady_at + suspect.threshold:
+            suspect.n_steady += 1
+        steady = suspect.n_steady * self.period > _STEADY_S + 2 * self.burst_s
+        if steady or stamp - suspect.stamp > LONGEST_WAIT_S + 2 * self.burst_s:
+            self._convict(suspect)
 
-    def _threshold(self, errors: list[float]) -> float:
+    def _convict(self, suspect: _Suspect) -> None:
+        n_lost = round(suspect.lowest / self.period)
+        if self._cycle is not None and math.isfinite(self._cycle):
+            n_lost = int(round(n_lost / self._cycle) * self._cycle) or n_lost
+        insort(self.gaps, (suspect.position, n_lost))
+        self._suspect = self.undecided = None
+        self._strays = deque((stray for stray in self._strays if stray[0] != suspect.position), maxlen=64)
+        for step in suspect.later:  # More loss may hide among them.
+            self._judge(*step)
+
+    def _threshold(self, error: float, errors: list[float]) -> float:
         """The smallest lasting step that is loss, and not this sender's way of keeping time."""
         if self._cycle is not None or (len(errors) < 3 and self._position < self._sfreq):
             return _PAUSE_S
-        threshold = max(_HICCUP_S, 0.5 * self.period, 4 * self.usual_error_s, 0.5 * self.burst_s)
+        # Until the bursts have been measured, this very step may be the pause between two.
+        burst_s = self.burst_s or min(error / 2, _PAUSE_S)
+        threshold = max(_HICCUP_S, 0.5 * self.period, 4 * self.usual_error_s, 0.5 * burst_s)
         if len(errors) >= _EQUAL_STEPS and abs(sum(errors)) <= 2 * (worst := max(map(abs, errors))):
             # Its errors cancel, so it follows a real clock, and any step well beyond them means something.
             return min(threshold, max(0.5 * self.period, 4 * worst))
@@ -143,12 +156,9 @@ class GapFinder:
 
     def _learn(self, step: float, error: float) -> None:
         """Remember a step off the grid, and adopt the period of a sender that runs at another speed."""
+        self._strays.append((self._position, error))
         self._n_equal = self._n_equal + 1 if abs(step - self._step) < 5e-7 else 0
         self._step = step
-        if abs(error) < self._tolerance or (self.gaps and self.gaps[-1][0] == self._position):
-            self._n_equal = min(self._n_equal, 2)
-            return
-        self._strays.append((self._position, error))
         if self._n_equal >= _EQUAL_STEPS and self._cycle is None and step * self._sfreq > 0.005:
             self.period, self._n_equal = step, 0
             self._strays.clear()

@@ -9,7 +9,7 @@ import numpy as np
 from bci_rt.files.overrides import marker_label, units_warning
 from bci_rt.sources.base import SourceHealth
 from bci_rt.sources.clock import DRIFT_S, FAR_S, Anchor, Meter
-from bci_rt.sources.gaps import GapFinder
+from bci_rt.sources.gaps import LONGEST_WAIT_S, GapFinder
 from bci_rt.stream import BRIDGE_S, Array, Chunk, Marker, StreamInfo
 
 _JUMP_S = 1.0
@@ -91,7 +91,7 @@ class Intake:
         """Work that can wait until the driver is about to sleep, so that it delays no sample."""
         self._meter.update()
         self._finder.burst_s = self._health.burst_s
-        if self._held is not None and now - self._arrival > 2 * self._finder.patience_s + _JUMP_S:
+        if self._held is not None and now - self._arrival > LONGEST_WAIT_S:
             self.flush()
         if self._opening and self._position >= _UNITS_CHECK_S * self._info.sfreq:
             if warning := units_warning(self._info, np.hstack(self._opening), self._link.scale):
@@ -101,7 +101,7 @@ class Intake:
     def flush(self) -> None:
         """Give out what is held back, because nothing more is coming that could explain it."""
         if self._held is not None:
-            self._finder.settle()
+            self._finder.give_up()
             self._release(self._position + len(self._held[1]), self._stamp)
 
     def _is_break(self, step: float, n_lost: int, stamp: float, arrival: float) -> bool:

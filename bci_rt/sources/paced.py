@@ -1,20 +1,22 @@
 """Stored and simulated samples, given out as if an amplifier were making them."""
 
 import math
-import time
 from collections import deque
 from collections.abc import Iterable
+from time import sleep
 
 import numpy as np
 
 from bci_rt.errors import BciError
 from bci_rt.lsl import now
 from bci_rt.sources.base import EndOfStream, SourceHealth
+from bci_rt.sources.clock import Meter
 from bci_rt.sources.simulator import Person
 from bci_rt.stream import Array, Chunk, Marker, Recording, StreamInfo
 
 TICK_S = 0.01
 _LONGEST_CHUNK_S = 1.0
+_BUSY = "This computer is too busy: close other programs."
 
 
 class Pacer:
@@ -33,7 +35,7 @@ class Pacer:
         if self._origin is None:
             self._origin = now()
         last = index + min(self._most, math.ceil(self._tick_s * self._rate)) - 1
-        time.sleep(max(0.0, min(timeout, self._origin + last / self._rate - now())))
+        sleep(max(0.0, min(timeout, self._origin + last / self._rate - now())))
         return max(0, min(self._most, math.floor((now() - self._origin) * self._rate) + 1 - index))
 
     def times(self, start: int, stop: int) -> Array:
@@ -91,12 +93,17 @@ class SimulatedSource:
         # Longer ticks than a file's, because making samples costs more than copying them.
         self._person, self._pacer = person, Pacer(person.info.sfreq, speed, 1.5 * TICK_S)
         self._index = 0
+        self._meter = None if math.isinf(speed) else Meter(self.info.name, self.info.sfreq * speed, self.health, _BUSY)
 
     def read(self, timeout: float) -> Chunk | None:
+        if self._meter is not None:
+            self._meter.update()
         if not (n := self._pacer.wait(self._index, timeout)):
             return None
         chunk = self._person.take(n)
         self._index = chunk.stop
+        if self._meter is not None:
+            self._meter.deliveries.append((now(), chunk.stop))
         return Chunk(chunk.data, chunk.start, self._pacer.times(chunk.start, chunk.stop), markers=chunk.markers)
 
     def close(self) -> None:
