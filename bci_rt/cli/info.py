@@ -93,7 +93,8 @@ def _of_live(spec: str, options: "SourceOptions", seconds: float) -> dict[str, A
 def _table(report: dict[str, Any]) -> Iterator[str]:
     channels, markers = report["channels"], report["markers"]
     n_eeg = sum(channel["kind"] == "eeg" for channel in channels)
-    yield f"{report['name']}: {len(channels)} channels ({n_eeg} EEG), {report['sfreq']:g} Hz, {report['duration_s']:g} s"
+    size = f"{len(channels)} channels ({n_eeg} EEG), {report['sfreq']:g} Hz, {report['duration_s']:g} s"
+    yield f"{report['name']}: {size}"
     if report.get("effective_sfreq"):
         yield f"effective rate: {report['effective_sfreq']:.2f} Hz"
     width = max(len("channel"), *(len(channel["name"]) for channel in channels))

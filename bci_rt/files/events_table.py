@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from bci_rt.errors import BciError
-from bci_rt.files.cells import decimal_mark, is_missing, to_number
+from bci_rt.files.cells import is_missing, to_number
 from bci_rt.files.overrides import marker_label
 from bci_rt.files.text_rows import Row, read_rows
 from bci_rt.stream import Marker
@@ -30,10 +30,9 @@ def read_events(path: Path, warnings: list[str]) -> list[Marker]:
     rows = list(read_rows(path, warnings))
     names, body = _header(path, rows)
     events = [(line, dict(zip(names, cells, strict=False))) for line, cells in body]
-    mark = decimal_mark(event.get(name, "") for _, event in events for name in ("onset", "duration")) or "."
 
     def seconds(line: int, event: dict[str, str], name: str) -> float:
-        value = to_number(event[name], mark)
+        value = to_number(event[name], "," if "," in event[name] else ".")
         if value is None or not math.isfinite(value):
             raise BciError(f"{path}: line {line} has {event[name][:40]!r} as its {name}. Give seconds, such as 12.5.")
         return value
@@ -61,7 +60,7 @@ def _header(path: Path, rows: list[Row]) -> tuple[list[str], list[Row]]:
     for at, (_, cells) in enumerate(rows[:50]):
         names = _column_names(cells)
         if "onset" in names and set(names) & set(_LABEL_COLUMNS):
-            return names, [row for row in rows[at + 1 :] if not row[1][0].startswith("#")]
+            return names, [row for row in rows[at + 1 :] if not row[1][0].startswith("# ")]
     raise BciError(
         f"{path} is not an events table. It needs a header with onset (in seconds) and trial_type or value, "
         "separated by tabs."

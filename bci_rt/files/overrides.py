@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -58,12 +59,12 @@ def relabel(info: StreamInfo, labels: Sequence[str] | None) -> StreamInfo:
 def unique_names(names: Sequence[str]) -> tuple[str, ...]:
     """A name for each channel: 'Ch3' where the third has none, and 'EMG (2)' for the second 'EMG'."""
     taken: dict[str, None] = {}
+    copies: Counter[str] = Counter()
     for number, given in enumerate(names, start=1):
         name = base = given.strip() or f"Ch{number}"
-        copies = 1
         while name in taken:
-            copies += 1
-            name = f"{base} ({copies})"
+            copies[base] += 1
+            name = f"{base} ({copies[base] + 1})"
         taken[name] = None
     return tuple(taken)
 

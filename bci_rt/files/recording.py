@@ -233,8 +233,9 @@ def read_session(path: str | Path) -> Session | None:
         )
     try:
         source, settings = (json.loads(header.findtext(tag, "")) for tag in ("source", "settings"))
-        info = StreamInfo(**{key: tuple(value) if isinstance(value, list) else value for key, value in source.items()})
-    except (ValueError, TypeError) as error:
+        names, kinds, rails = tuple(source["ch_names"]), tuple(source["kinds"]), source["rails"]
+        info = StreamInfo(source["name"], source["sfreq"], names, kinds, rails and tuple(rails))
+    except (ValueError, TypeError, KeyError) as error:
         raise BciError(f"The header of {path} is damaged ({error}). Restore the file from a copy.") from error
 
     warnings: list[str] = []

@@ -61,7 +61,7 @@ class Summary:
         railed = self._railed > 0.01 * self.n_samples
         absent = self._counts < 0.99 * self.n_samples
         faults = {
-            "Railed (at the amplifier's limit) for over 1% of the time: {}. Check their contact and the reference.": railed,
+            "Railed (at the amplifier's limit) for over 1% of the time: {}. Check the electrodes' contact.": railed,
             "Flat throughout: {}. Check that they are connected and switched on.": (
                 (self._squares == 0) & (self._counts > 1) & ~railed
             ),

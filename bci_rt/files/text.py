@@ -31,7 +31,7 @@ def read_text(path: Path, options: SourceOptions) -> Stored:
     table = read_table(path)
     known = next(filter(None, (recognise(table) for recognise in KNOWN_LAYOUTS)), None)
     layout = known or brainflow_layout(table, options.board) or general(table)
-    if not any(channel.kind == "eeg" for channel in layout.channels) and options.labels is None:
+    if not any(channel.kind == "eeg" or options.labels for channel in layout.channels):
         found = ", ".join(map(repr, table.names[:12]))
         raise BciError(f"{path} has no column of EEG among {found}. Give the recording, or name them with --labels.")
     columns = [channel.column for channel in layout.channels]
@@ -43,7 +43,7 @@ def read_text(path: Path, options: SourceOptions) -> Stored:
     times = None if stamps is None else _in_seconds(table, layout, stamps[rows], options.sfreq)
     sfreq = float(options.sfreq or _rate(table, layout, times, ids))
 
-    data = table.values[np.ix_(columns, rows)]
+    data = table.values[np.array(columns)[:, None], rows]
     names = unique_names([channel.name for channel in layout.channels])
     kinds = tuple(channel.kind for channel in layout.channels)
     info = StreamInfo(path.name, sfreq, names, kinds, _rails(layout, data))
@@ -176,7 +176,7 @@ def _rate(table: Table, layout: Layout, times: Array | None, ids: Array | None) 
     rate = find_timing(times, ids, len(times), 1 / period).rate or 1 / period
     if layout.rates:
         return next((known for known in layout.rates if abs(rate / known - 1) < 0.02), layout.rates[0])
-    exact = np.ptp(np.diff(times)[np.diff(times) < 1.5 / rate]) * rate < 1e-3
+    exact = np.percentile(np.abs(np.diff(times) * rate - 1), 75) < 1e-3  # computed stamps, not measured ones
     common = min(_COMMON_RATES, key=lambda known: abs(known - rate))
     if math.isclose(rate, common, rel_tol=1e-4 if exact else 5e-3):
         return float(common)
@@ -193,7 +193,7 @@ def _rails(layout: Layout, data: Array) -> tuple[float, float] | None:
 
 def _markers(table: Table, column: int, rows: Rows, gaps: tuple[tuple[int, int], ...], sfreq: float) -> list[Marker]:
     values, texts = table.values[column], table.texts[column]
-    numbered = np.flatnonzero(np.isfinite(values))
+    numbered = np.flatnonzero(np.isfinite(values[: rows[-1] + 1]))
     is_dense = len(numbered) + len(texts) > len(values) / 2
     if is_dense and not texts and not np.nan_to_num(np.delete(values, rows)).any():
         return trigger_markers(table.names[column] or "marker", [values[rows]], sfreq, gaps, table.warnings)

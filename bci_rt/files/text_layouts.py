@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bci_rt.channels import is_scalp_site, kind_from_name
+from bci_rt.channels import canonical, is_scalp_site, kind_from_name
 from bci_rt.errors import BciError
 from bci_rt.files.cells import time_of_day
 from bci_rt.files.overrides import microvolts_per
 from bci_rt.files.text_table import Table
-from bci_rt.stream import ChannelKind
+from bci_rt.stream import Array, ChannelKind
 
 CYTON_RAILS = (-187_500.0, 187_500.0)
 MUSE_RAILS = (-1000.0, 1000.0)
@@ -63,6 +63,10 @@ def unix_time_columns(table: Table) -> list[int]:
     return np.flatnonzero((middle > 1e9) & (middle < 1e13)).tolist()
 
 
+def _counts_rows(values: Array) -> bool:
+    return len(values) > 8 and bool(np.mean(np.diff(values) == 1) > 0.9)
+
+
 def _clock_columns(table: Table) -> list[int]:
     return [
         column
@@ -72,7 +76,7 @@ def _clock_columns(table: Table) -> list[int]:
 
 
 def openbci(table: Table) -> Layout | None:
-    named = table.find(r"EXG Channel \d+")
+    named = sorted(table.find(r"EXG Channel \d+"), key=lambda column: int(re.sub(r"\D", "", table.names[column])))
     if not named and not re.search(r"%\s*OpenBCI", table.preamble, re.I):
         return None
     width = len(table.names)
@@ -100,7 +104,7 @@ def mind_monitor(table: Table) -> Layout | None:
         raise BciError(f"{table.path} holds band powers but no raw EEG (RAW_TP9 and so on). {remedy}")
     if not eeg:
         return None
-    channels = [Channel(column, table.names[column][4:].upper()) for column in eeg]
+    channels = [Channel(column, canonical(table.names[column])) for column in eeg]
     channels += [Channel(column, table.names[column], "misc") for column in table.find("AUX_.*")]
     time, markers = _first(table.find("TimeStamp")), table.find("Elements")
     return Layout(channels, (256.0, 220.0), time, markers=markers, rails=(0.0, 1682.815), too_slow=remedy)
@@ -116,6 +120,8 @@ def muselsl(table: Table) -> Layout | None:
 
 
 def unicorn(table: Table) -> Layout | None:
+    if len(table.names) == 17 and not any(table.names) and _counts_rows(table.values[15]):  # saved without a header
+        return Layout(list(map(Channel, range(8), _UNICORN_SITES)), (250.0,), counter=15)
     eeg = table.find(r"EEG ?[1-8]")
     if len(eeg) != 8 or not table.find("Validation Indicator|Battery Level"):
         return None
@@ -143,10 +149,11 @@ def general(table: Table) -> Layout:
     """Any table with a column for each channel."""
     times = [column for column in table.find(_TIME) if table.is_numeric(column)] + _clock_columns(table)
     counters, markers = table.find(_COUNTER), table.find(_MARKER)
+    about_markers = [column for column in markers if re.search("time|date|onset|duration", table.names[column], re.I)]
     times = [column for column in times if column not in markers and not is_scalp_site(table.names[column])]
     if 0 not in times + counters + markers and not is_scalp_site(table.names[0]) and len(table.names) > 1:
         steps = np.diff(table.values[0][np.isfinite(table.values[0])])
-        if len(steps) > 8 and np.mean(steps == 1) > 0.9:
+        if _counts_rows(table.values[0]):
             counters.append(0)
         elif len(steps) > 8 and np.mean(steps >= 0) > 0.99 and steps.any():
             times.append(0)
@@ -169,7 +176,8 @@ def general(table: Table) -> Layout:
             example = next(iter(table.texts[column].values()))[:40]
             table.warnings.append(f"Column {name or column + 1} holds text such as {example!r} and was left out.")
     rates = _stated(table, r"sampl\w*[ _]?(?:rate|freq\w*)(?:\W*hz\W)?|\bsfreq|\bsrate|\bfs")
-    return Layout(channels, rates, _first(times), _first(counters), markers)
+    labels = [column for column in markers if column not in about_markers]
+    return Layout(channels, rates, _first(times), _first(counters), labels)
 
 
 def _name_and_unit(header: str) -> tuple[str, str]:

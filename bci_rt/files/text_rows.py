@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections.abc import Generator, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
@@ -50,14 +51,14 @@ def _lines(path: Path, warnings: list[str]) -> Iterator[str]:
             if len(line) == _LONGEST_LINE and line.strip(_FILLER):
                 raise BciError(f"{path}: line {number} is too long. Put each channel in a column, not in a row.")
             if not line.isascii() and _NOT_UTF8.search(line):
-                line = line.encode(errors="surrogateescape").decode("cp1252", errors="replace")
+                line = _NOT_UTF8.sub(lambda odd: bytes([ord(odd[0]) & 0xFF]).decode("cp1252", "replace"), line)
                 if not guessed:
                     guessed = True
                     warnings.append(
                         f"Line {number} of {path.name} is not UTF-8 and was read as Windows-1252. "
                         "If names or markers look wrong, save the file as UTF-8."
                     )
-            yield line.rstrip("\n").strip(_FILLER)
+            yield unicodedata.normalize("NFC", line.rstrip("\n").strip(_FILLER))
 
 
 def _split(line: str, separator: str) -> list[str]:

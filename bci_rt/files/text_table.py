@@ -18,6 +18,7 @@ from bci_rt.stream import MAX_CHANNELS, Array
 
 _HEAD_ROWS = 400
 _BLOCK_CELLS = 2**17
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # but not a spreadsheet's #N/A or #DIV/0!
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,12 @@ class Table:
     warnings: list[str]
 
     def find(self, pattern: str) -> list[int]:
-        """The columns whose whole name matches, in any letter case."""
-        return [column for column, name in enumerate(self.names) if re.fullmatch(pattern, name, re.I)]
+        """The columns whose whole name matches, in any letter case and however its words are joined."""
+        return [
+            column
+            for column, name in enumerate(self.names)
+            if any(re.fullmatch(pattern, joint.join(re.split("[ _]", name)), re.I) for joint in (" ", "_", ""))
+        ]
 
     def is_numeric(self, column: int) -> bool:
         return np.isfinite(self.values[column]).sum() > len(self.texts[column])
@@ -63,11 +68,17 @@ def read_table(path: Path) -> Table:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].lstrip().startswith(("%", "#")) and not is_missing(cells[0])
+    return _COMMENT.match(cells[0]) is not None
 
 
 def _is_text(cell: str) -> bool:
     return not is_missing(cell) and not is_number(cell)
+
+
+def _is_numbering(cells: list[str]) -> bool:
+    """Whether the row numbers the columns, as in 'time,1,2,3' or pandas' '0,1,2'."""
+    numbers = [cell.strip() for cell in cells if is_number(cell)]
+    return any(numbers == [str(first + n) for n in range(len(numbers))] for first in (0, 1))
 
 
 def _filled_width(cells: list[str]) -> int:
@@ -99,7 +110,9 @@ def _find_header(path: Path, head: list[Row]) -> tuple[int, list[str]]:
         return sum(test(cells[column]) for column in numeric if column < len(cells))
 
     def is_sample(cells: list[str]) -> bool:
-        return not _is_comment(cells) and count(is_number, cells) > len(numeric) / 2 and not count(_is_text, cells)
+        if _is_comment(cells) or count(is_number, cells) <= len(numeric) / 2:
+            return False
+        return not (count(_is_text, cells) and _is_numbering(cells))
 
     first = next((at for at, cells in enumerate(rows) if is_sample(cells)), len(rows))
     wide = [at for at in range(first) if _filled_width(rows[at]) > max(numeric) and count(_is_text, rows[at])]
@@ -108,9 +121,8 @@ def _find_header(path: Path, head: list[Row]) -> tuple[int, list[str]]:
     wide = wide or [at for at in range(first)[-1:] if count(_is_text, rows[at]) > 1 and not _is_comment(rows[at])]
     named = [at for at in wide if count(_is_text, rows[at]) > len(numeric) / 2] or wide
     if not named:
-        numbered = [cell.strip() for cell in rows[first] if cell.strip()] if first < len(rows) else []
-        is_numbering = len(numbered) > 2 and numbered == [str(n) for n in range(len(numbered))]  # as pandas writes
-        return first + is_numbering, []
+        has_decimals = any(not cell.strip(" -").isdigit() for cells in last for cell in cells if is_number(cell))
+        return first + (first < len(rows) and len(numeric) > 2 and has_decimals and _is_numbering(rows[first])), []
     at = named[-1]
     names = _join_brackets([rows[at][0].lstrip("#% "), *rows[at][1:]])
     units = [name.strip("[]()") for name in names]
@@ -131,6 +143,11 @@ class _Parser:
                 f"{path} names {self.width} columns, but its rows have {usual} values. Give each column one name. If "
                 "commas mark decimals too, save it with semicolons between the columns or with decimal points."
             )
+        if not names and any(re.fullmatch(r"0\d+", cell) for cells in sample for cell in cells[1:]):
+            raise BciError(
+                f"{path} seems to use commas both as decimal marks and between columns. "
+                "Save it with decimal points, or with semicolons between the columns."
+            )
         # Writers may leave out empty cells at the end of a row, but a row without its usual cells has lost some.
         self._least = widths[len(widths) // 20] if names else self.width
         self.names = (names + [""] * self.width)[: self.width]
@@ -138,9 +155,10 @@ class _Parser:
         marks = [decimal_mark(column[:: 1 + self.width // 32]) for column in columns]
         proven = Counter(mark for mark in marks if mark in (".", ","))
         usual_mark = proven.most_common(1)[0][0] if proven else "?"
-        self._marks: list[DecimalMark] = [mark if mark in (".", ",") else usual_mark for mark in marks]
-        if len(proven) > 1 or (usual_mark == "." and "?" in marks and not any("." in c for c in chain(*columns[1:]))):
-            self._marks = [mark or "?" for mark in marks]
+        # A spreadsheet may leave one column as it was, so a point elsewhere does not make 39,551 a whole number.
+        self._marks: list[DecimalMark] = [
+            (usual_mark if mark in (None, "?") and "." not in proven else mark or "?") for mark in marks
+        ]
         self._decimals = {len(cell.strip().replace(",", ".").partition(".")[2]) for cell in columns[-1][:-1]}
         self._last_cell = ""
         self._blocks: list[Array] = []

@@ -10,6 +10,7 @@ from bci_rt.stream import Array
 _CATCH_UP_S = 10.0
 _LONGEST_GAP_S = 3600.0
 _STEP_BACK_S = 0.5
+_LONGEST_BURST = 1024
 _KNOWN_WRAPS = (100, 128, 201, 256, 2**16)
 
 
@@ -37,19 +38,31 @@ class Timing:
         return found
 
 
+def _are_even(steps: Array) -> bool:
+    """Whether each sample has a stamp of its own, perhaps rounded, as to steps of 3 and 4 ms at 256 Hz."""
+    usual = np.median(steps)
+    if usual <= 0 or (steps < 0.45 * usual).mean() > 0.005:
+        return False
+    ordinary, pauses = steps[(steps > 0) & (steps < 1.6 * usual)], steps[steps >= 1.6 * usual]
+    # Stamps within a burst can be even too, but then most of the time passes in frequent pauses.
+    in_bursts = (
+        len(pauses) > max(3, len(steps) / _LONGEST_BURST) and np.median(pauses) * len(pauses) > 2 * ordinary.sum()
+    )
+    return bool(ordinary.std() < 0.1 * usual and not in_bursts)
+
+
 def stamp_period(times: Array, indices: Array | Counts | None = None) -> float | None:
     """The time from one sample to the next, undisturbed by gaps and bursts. None if the stamps do not advance."""
     indices = np.arange(len(times)) if indices is None else indices
     steps = np.diff(times) / np.diff(indices)
     if not (steps > 0).any():
         return None
-    usual = np.median(steps)
-    # The bounds allow for rounded stamps, such as steps of 3 and 4 ms at 256 Hz.
-    ordinary = (steps > 0.45 * usual) & (steps < 1.6 * usual)
-    if (steps > 0.45 * usual).mean() > 0.995 and usual > 0 and np.std(steps[ordinary]) < 0.1 * usual:
-        return float(steps[ordinary].mean())
+    if _are_even(steps):
+        return float(steps[steps < 1.6 * np.median(steps)].mean())
     # Otherwise only the last sample before a pause was stamped promptly.
-    ends = np.flatnonzero(steps >= np.percentile(steps[steps > 0], 90) / 8)
+    far = max(1, min(len(times) // 2, _LONGEST_BURST))
+    rough = np.median((times[far:] - times[:-far]) / (indices[far:] - indices[:-far]))
+    ends = np.flatnonzero(steps > max(rough, 0) / 2)
     span = max(1, min(len(ends) // 8, len(ends) * 400 // len(times)))
     slopes = (times[ends[span:]] - times[ends[:-span]]) / (indices[ends[span:]] - indices[ends[:-span]])
     return float(np.median(slopes)) if slopes.size and np.median(slopes) > 0 else None
@@ -70,7 +83,7 @@ def find_timing(times: Array | None, ids: Array | None, n_samples: int, sfreq: f
     if counter and ids is not None:
         lost = counter.push(ids, times)
     period = None if times is None else stamp_period(times, np.cumsum(lost + 1))
-    if times is not None and period:
+    if times is not None and period and 0.2 < period * sfreq < 5:  # further off, the stamps prove nothing
         counted = lost
         for _ in range(3):  # gaps and period each sharpen the other
             lost = counted + _lost_by_stamps(times, np.cumsum(counted + 1), period, 0.5 if counter else 0.0)
@@ -101,7 +114,7 @@ def _lost_by_stamps(times: Array, indices: Counts, period: float, least_s: float
     floor = _lowest_ahead(lags, max(2, min(len(lags), round(_CATCH_UP_S / period))))
     pauses = np.diff(lags)
     prompt = np.flatnonzero(pauses > -0.5)
-    scatter = float(np.percentile(np.abs(pauses), 75))
+    scatter = -float(np.percentile(pauses, 20))  # loss never shortens a step
     least = 0.55
     if scatter > 0.3 and prompt.size:
         nearby = _lowest_ahead(lags, max(2, min(len(lags), round(1 / period))))
@@ -109,6 +122,8 @@ def _lost_by_stamps(times: Array, indices: Counts, period: float, least_s: float
     rises = np.diff(floor)
     is_gap = (rises > max(least, least_s / period)) & (pauses > least)
     if scatter > 0.3:
+        # A burst that comes a little late just before a gap is not a second gap.
+        is_gap &= (rises > pauses / 5) | (rises > 0.1 / period)
         # A file may end in the middle of a burst, before the lag has come down.
         is_gap &= (len(lags) - np.arange(1, len(lags)) > 1 / period) | (rises > 1 / period)
     return np.concatenate([[0], np.where(is_gap, np.rint(rises), 0)]).astype(np.int64)

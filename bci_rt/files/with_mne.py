@@ -108,7 +108,7 @@ def _open(path: Path, notes: list[str]) -> Any:
 
 
 def _applied_scales(raw: Any, suffix: str) -> Array:
-    """What MNE multiplied each channel by to reach SI units. It is undone, so that --units means the same everywhere."""
+    """What MNE multiplied each channel by to reach SI units. It is undone, so that --units can replace it."""
     if suffix == ".vhdr":
         return np.array([channel["range"] for channel in raw.info["chs"]])
     if suffix == ".set":

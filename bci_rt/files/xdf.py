@@ -231,7 +231,7 @@ def _labels(stream: _Stream, loaded: dict[str, Any]) -> tuple[Array, list[str]]:
 
 def _indices_at(stamps: Array, times: Array, timing: Timing, sfreq: float) -> Array:
     """The sample index at each stamp, by the EEG's own stamps, so that markers do not drift when its rate is off."""
-    indices = np.cumsum(timing.lost + 1) - 1.0
+    indices = (np.cumsum(timing.lost + 1) - 1).astype(np.float64)
     rate = timing.rate or sfreq
     found = np.zeros(len(stamps))
     distance = np.full(len(stamps), np.inf)
