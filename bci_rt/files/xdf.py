@@ -183,15 +183,16 @@ def _load(path: Path, file: BinaryIO, streams: list[_Stream], warnings: list[str
     check_loadable(path, sum(place.size for stream in streams for place in stream.places))
     sound = io.BytesIO()
     sound.write(xdf.MAGIC)
-    for stream in streams:
-        for place in stream.places:
-            content = xdf.content_of(file, place)
-            if not place.whole and place.tag == xdf.SAMPLES and stream.is_signal:
-                content = _whole_samples(content, stream.n_channels * _VALUE_BYTES[stream.value_format])
-            elif not place.whole:
-                continue
-            # With a boundary after each chunk, damage inside one costs that chunk alone.
-            sound.write(xdf.frame(place.tag, place.stream, content) + xdf.frame(xdf.BOUNDARY, None, xdf.BOUNDARY_MARK))
+    places = [(stream, place) for stream in streams for place in stream.places]
+    # Headers go first, where a damaged chunk cannot swallow them.
+    for stream, place in sorted(places, key=lambda item: item[1].tag != xdf.STREAM_HEADER):
+        content = xdf.content_of(file, place)
+        if not place.whole and place.tag == xdf.SAMPLES and stream.is_signal:
+            content = _whole_samples(content, stream.n_channels * _VALUE_BYTES[stream.value_format])
+        elif not place.whole and place.tag != xdf.STREAM_HEADER:
+            continue
+        # With a boundary after each chunk, damage inside one costs that chunk alone.
+        sound.write(xdf.frame(place.tag, place.stream, content) + xdf.frame(xdf.BOUNDARY, None, xdf.BOUNDARY_MARK))
     sound.seek(0)
     logger, complaints = logging.getLogger("pyxdf"), BufferingHandler(capacity=2**30)
     logger.addHandler(complaints)
