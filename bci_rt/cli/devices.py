@@ -40,7 +40,7 @@ def devices(
             line
             for key, profile in profiles.items()
             for line in (
-                f"brainflow:{key:<12} {profile.name}, {len(profile.labels or ())} channels",
+                f"brainflow:{key:<16} {profile.name}, {len(profile.labels or ())} channels",
                 f"    {profile.hint}",
             )
         ],

@@ -57,6 +57,7 @@ class GapFinder:
         self._suspect: _Suspect | None = None
         self._strays: deque[tuple[int, float]] = deque(maxlen=64)  # Recent steps off the grid: position and error.
         self._seen_grid = False
+        self._known_drift = self._drift_until = 0.0
         self._step, self._n_equal = 0.0, 0
 
     def push(self, stamp: float, n_lost: int = 0) -> None:
@@ -104,8 +105,7 @@ class GapFinder:
                 insort(self.gaps, (position, n_lost))
                 return True
             if error > (threshold := self._threshold(error, errors)):
-                drift = max(0.0, median(errors)) if len(errors) >= 3 and sum(errors) > 0.05 else 0.0
-                self._suspect = _Suspect(position, stamp, threshold, drift, error, error, error)
+                self._suspect = _Suspect(position, stamp, threshold, self._drift(errors), error, error, error)
                 self.undecided = position if error > BRIDGE_S else None
         return False
 
@@ -148,6 +148,12 @@ class GapFinder:
             # Its errors cancel, so it follows a real clock, and any step well beyond them means something.
             return min(threshold, max(0.5 * self.period, 4 * worst))
         return threshold
+
+    def _drift(self, errors: list[float]) -> float:
+        """A slow sender's usual error, which is remembered while it catches up after a stall."""
+        if len(errors) >= 3 and sum(errors) > 0.05 and (usual := median(errors)) > 0.1 * self.period:
+            self._known_drift, self._drift_until = usual, self._position + _MEMORY_S * self._sfreq
+        return self._known_drift if self._position < self._drift_until else 0.0
 
     def _recent_errors(self) -> list[float]:
         while self._strays and self._strays[0][0] < self._position - _MEMORY_S * self._sfreq:

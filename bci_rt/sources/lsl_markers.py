@@ -4,17 +4,18 @@ import math
 import re
 import threading
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from bci_rt.files.overrides import marker_label
 from bci_rt.lsl import load_pylsl, now
 from bci_rt.sources.base import SourceHealth, SourceLost
 from bci_rt.sources.intake import Intake
 from bci_rt.sources.lsl_inlet import Inlet
-from bci_rt.sources.lsl_streams import Stream, channel_fields, only, parse_selector, printable, readable
+from bci_rt.sources.lsl_streams import SEARCH_S, Stream, channel_fields, only, parse_selector, printable, readable
 from bci_rt.sources.marker_schedule import Durations
 from bci_rt.stream import Marker
 
-_LOOK_EVERY_S = 0.5
+_LOOK_EVERY_S = 0.25
 _SUBSCRIBE_S = 2.0
 
 
@@ -42,7 +43,7 @@ class _MarkerInlet(Inlet):
         """What has arrived. Here a marker's onset is on this host's clock."""
         samples, stamps = self.lsl.pull_chunk(0.0, 256)
         for sample, stamp in zip(samples.tolist(), stamps.tolist(), strict=True):
-            time = stamp + self.correction()
+            time = stamp + self.correction(stamp, now())
             if self._one_hot is not None:
                 for label, value in zip(self._one_hot, sample, strict=True):
                     if value:
@@ -114,22 +115,22 @@ class MarkerListener:
 
     def _connect(self, streams: Sequence[Stream]) -> None:
         candidates = self._candidates(streams)
-        # A stream that was restarted stays visible for a while beside its successor.
-        newest = {(s.name, s.host): s for s in sorted(candidates, key=lambda stream: stream.handle.created_at())}
-        current = None if self._inlet is None else self._inlet.stream
-        chosen = None if current is None else newest.get((current.name, current.host))
-        if chosen is None and len(newest) > 1:
-            names = ", ".join(printable(stream.name) for stream in newest.values())
-            self._health.warn(f"Several LSL marker streams are visible ({names}). Choose one with --markers NAME.")
+        if self._inlet is not None and self._inlet.stream in candidates:
             return
-        chosen = chosen or next(iter(newest.values()), None)
-        if chosen is not None and chosen != current:
-            try:
-                self._inlet = _MarkerInlet(chosen)
-            except (SourceLost, RuntimeError):
-                return  # It has just gone, or is tried again on the next look.
+        if len(candidates) > 1:
+            names = ", ".join(printable(stream.name) for stream in candidates)
+            self._health.warn(f"Several LSL marker streams are visible ({names}). Choose one with --markers NAME.")
+        elif candidates:
+            with suppress(SourceLost, RuntimeError):  # It has just gone, or is tried again at the next look.
+                self._inlet = _MarkerInlet(candidates[0])
 
     def _keep_looking(self) -> None:
         resolver = load_pylsl().ContinuousResolver()
-        while not self._closing.wait(_LOOK_EVERY_S):
-            self._connect(readable(resolver.results()))
+        wait_s = SEARCH_S
+        while not self._closing.wait(wait_s):
+            if self._inlet is not None and self._inlet.is_lost:
+                # A new resolver, because the old one would list the dead stream beside its successor for a while.
+                self._inlet, resolver, wait_s = None, load_pylsl().ContinuousResolver(), SEARCH_S
+            else:
+                self._connect(readable(resolver.results()))
+                wait_s = _LOOK_EVERY_S

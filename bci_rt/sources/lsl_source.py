@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -71,8 +72,9 @@ class LslSource:
 
     def __init__(self, stream: Stream, visible: Sequence[Stream], options: SourceOptions, health: SourceHealth) -> None:
         self.health = health
+        outline = _outline(stream, options)
         self._inlet = Inlet(stream)
-        self.info, scales = _describe(self._inlet, options, health)
+        self.info, scales = _describe(outline, self._inlet, options, health)
         self._scales = None if (scales == 1).all() else scales[:, None]
         eeg_scale = float(scales[self.info.eeg_picks[0]]) if self.info.eeg_picks else 1.0
         self._intake = Intake(self.info, health, Link(_BURST_REMEDY, eeg_scale))
@@ -123,26 +125,31 @@ class LslSource:
             data, stamps = sample.astype(np.float64)[:, None], np.array([stamp])
         if self._scales is not None:
             data *= self._scales
-        self._intake.add(data, stamps, now(), self._inlet.correction())
+        arrival = now()
+        self._intake.add(data, stamps, arrival, self._inlet.correction(stamp, arrival))
 
 
-def _describe(inlet: Inlet, options: SourceOptions, health: SourceHealth) -> tuple[StreamInfo, Array]:
-    """The stream as the user's options amend it, and the µV for each unit of each channel."""
-    stream = inlet.stream
+def _outline(stream: Stream, options: SourceOptions) -> StreamInfo:
+    """The rate and size alone, so that a stream past the limits is refused before liblsl makes room for it."""
     name = printable(stream.name)
     if not stream.sfreq and options.sfreq is None:
         raise BciError(f"The LSL stream {name} declares no regular rate. If it has one, give it with --sfreq.")
+    return StreamInfo(name, stream.sfreq if options.sfreq is None else options.sfreq, ("",) * stream.n_channels, ())
+
+
+def _describe(
+    outline: StreamInfo, inlet: Inlet, options: SourceOptions, health: SourceHealth
+) -> tuple[StreamInfo, Array]:
+    """The stream as the user's options amend it, and the µV for each unit of each channel."""
     labels, units, types = (
-        channel_fields(inlet.desc, stream.n_channels, *tags) for tags in (("label", "name"), ("unit",), ("type",))
+        channel_fields(inlet.desc, len(outline.ch_names), *tags) for tags in (("label", "name"), ("unit",), ("type",))
     )
     if not any(labels) and options.labels is None:
-        health.warn(f"{name} does not name its channels, so they are Ch1, Ch2 and so on. Name them with --labels.")
+        health.warn(f"{outline.name} does not name its channels, so they are Ch1, Ch2, ... Name them with --labels.")
     names = unique_names(labels)
     kinds = tuple(map(channel_kind, names, units, types))
-    sfreq = stream.sfreq if options.sfreq is None else options.sfreq
-    info = relabel(
-        StreamInfo(name, sfreq, names, kinds, _rails(inlet) if options.units is None else None), options.labels
-    )
+    rails = _rails(inlet) if options.units is None else None
+    info = relabel(replace(outline, ch_names=names, kinds=kinds, rails=rails), options.labels)
     # MNE-LSL writes a unit as its power of ten, so "0" is volts.
     declared = [1e6 if unit == "0" else microvolts_per(unit) or 1.0 for unit in units]
     scales = np.where(np.isin(info.kinds, ("stim", "misc")), 1.0, declared)

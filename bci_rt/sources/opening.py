@@ -3,16 +3,19 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from bci_rt.errors import BciError
 from bci_rt.sources.base import Source
 from bci_rt.stream import SourceOptions
 
 _SIM_SEED = 3  # Neither bundled recording's, so that a model trained on one meets new data.
 
 
-def _open_sim(_: str, options: SourceOptions, speed: float) -> Source:
+def _open_sim(detail: str, options: SourceOptions, speed: float) -> Source:
     from bci_rt.sources.paced import SimulatedSource
     from bci_rt.sources.simulator import CHANNELS, SFREQ, Person
 
+    if detail:
+        raise BciError(f"The source sim takes no '{detail}'. Write sim, and shape it with --sfreq and --labels.")
     sfreq = SFREQ if options.sfreq is None else options.sfreq
     return SimulatedSource(Person(_SIM_SEED, sfreq, options.labels or CHANNELS), speed)
 

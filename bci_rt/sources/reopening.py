@@ -3,6 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from bci_rt.errors import BciError
@@ -69,7 +70,7 @@ class Reopening:
             if self._last is not None and self._last.times is not None and chunk.times is not None:
                 n_lost = samples_in_break(float(chunk.times[0] - self._last.times[-1]), self.info.sfreq)
                 self.health.samples_lost += n_lost
-                self._offset = self._last.stop + n_lost
+                self._offset = self._last.stop + n_lost - chunk.start
         later = self._offset / self.info.sfreq
         markers = tuple(replace(marker, onset=marker.onset + later) for marker in chunk.markers)
         return Chunk(chunk.data, chunk.start + self._offset, chunk.times, chunk.raw_times, markers)
@@ -98,9 +99,11 @@ class Reopening:
                     "a new session."
                 )
             elif not self._closing.is_set():
-                self._source = source
-                self._found.set()
-                return
+                with suppress(SourceLost):
+                    source.read(0.0)  # Starts it, which takes seconds on some boards.
+                    self._source = source
+                    self._found.set()
+                    return
             source.close()
 
 

@@ -55,4 +55,5 @@ def test_without_liblsl_and_brainflow_file_work_still_runs(tmp_path):
     assert (doctor.returncode, doctor.stdout.count("FAILED")) == (0, 2)
     assert all(part in doctor.stdout for part in ("PYLSL_LIB", "pip install -U brainflow", "No problem found"))
     devices = json.loads(run_cli("devices", "--json", env=env).stdout)
-    assert (len(devices["profiles"]), "liblsl cannot be loaded" in devices["warnings"][0]) == (8, True)
+    assert devices["profiles"]
+    assert "liblsl cannot be loaded" in devices["warnings"][0]

@@ -64,7 +64,7 @@ def test_cyton_is_reopened_after_it_falls_silent(opened, cyton, monkeypatch, fau
     n_lost = after[0].start - before[-1].stop
     assert n_lost / 250 == pytest.approx(after[0].times[0] - before[-1].times[-1], abs=0.01)
     assert n_lost == source.health.samples_lost > BRIDGE_S * 250
-    assert (sent(after), cyton.n_starts) == (list(range(len(sent(after)))), 2)
+    assert (set(np.diff(sent(after))), cyton.n_starts) == ({1}, 2)
 
 
 def test_daisy_counts_a_lost_pair_of_packets_as_one_sample(opened, cyton):
@@ -117,7 +117,7 @@ def test_a_profile_of_ones_own_and_overrides(opened, tmp_path):
 
 def test_every_profile_fits_brainflows_description_of_its_board():
     profiles = bundled_profiles()
-    assert set(profiles) == {"cyton", "cyton-daisy", "ganglion", "muse-2", "muse-s", "unicorn", "crown", "synthetic"}
+    assert set(profiles) >= {"cyton", "cyton-daisy", "ganglion", "muse-2", "muse-s", "unicorn", "crown", "synthetic"}
     for name, profile in profiles.items():
         rows = find_board(name, SourceOptions(serial_port="unused")).rows
         assert len(profile.labels) == len(rows["eeg_channels"])

@@ -80,7 +80,7 @@ def test_a_sender_that_stamps_as_it_pushes_loses_nothing(size, speed, catch_up):
         stamps = (pushes[:, None] + np.arange(1 - size, 1) / SFREQ).ravel()
         feed = Feed().play(np.arange(len(stamps)), stamps, np.repeat(pushes, size) + 3e-4, size)
         # Slow and stalling at once is the one case that can look like loss; it must stay rare.
-        assert len(jumps(feed.chunks)) <= (3 if speed < 1 else 0)
+        assert len(jumps(feed.chunks)) <= (2 if speed < 1 else 0)
         assert feed.health.effective_sfreq == pytest.approx(SFREQ * speed, rel=0.01 if catch_up and speed >= 1 else 0.1)
         assert warned(feed, "samples a second") == (speed != 1) or not catch_up
 
@@ -93,6 +93,16 @@ def test_loss_is_found_among_jittered_stamps(n_lost):
     assert jumps(feed.chunks) == [n_lost]
     if n_lost / SFREQ > BRIDGE_S:
         assert indices(feed.chunks) == sent.tolist(), "no sample may cross a long gap as if it had not been there"
+
+
+@pytest.mark.parametrize("size", [1, 10])
+@pytest.mark.parametrize("catch_up", [True, False])
+def test_a_real_pause_of_a_busy_sender_is_a_long_gap(size, catch_up):
+    pushes = sending_times(5000 // size, size / SFREQ, np.random.default_rng(4), catch_up)
+    pushes[len(pushes) // 2 :] += 1.0
+    stamps = (pushes[:, None] + np.arange(1 - size, 1) / SFREQ).ravel()
+    feed = Feed().play(np.arange(5000), stamps, np.repeat(pushes, size), size)
+    assert jumps(feed.chunks) == [pytest.approx(250, abs=25)]
 
 
 def test_two_gaps_close_together_are_both_found_among_jittered_stamps():

@@ -8,7 +8,9 @@ import pytest
 from bci_rt.errors import BciError
 from bci_rt.lsl import now
 from bci_rt.sources import lsl_source
+from bci_rt.sources.base import SourceHealth
 from bci_rt.sources.lsl_streams import eeg_candidates, only, parse_selector, visible_streams
+from bci_rt.stream import SourceOptions
 from tests.sources.rig import (
     connect,
     indices,
@@ -47,6 +49,10 @@ def test_samples_labels_loss_and_markers(opened):
     (marker,) = next_markers(source, amp, origin, 200)
     assert (marker.label, marker.onset) == ("2", pytest.approx(1.5, abs=0.02))
     assert not own.have_consumers()
+
+    del cues  # The stimulus program starts again.
+    cues = marker_outlet("Cues")
+    wait_until(cues.have_consumers)
 
 
 def next_markers(source, amp, origin, index):
@@ -113,6 +119,15 @@ def test_selection_by_name_type_id_and_host(opened):
         opened("lsl:Muse")
     with pytest.raises(BciError, match="uid="):
         only([streams[0], streams[0]], "lsl:")
+
+
+def test_a_dead_stream_does_not_hang_and_an_oversized_one_is_refused():
+    outlets = [outlet("dead"), outlet("huge", sfreq=1e6), outlet("irregular", sfreq=0.0)]
+    streams = wait_until(lambda: len(found := visible_streams()) == 3 and found)
+    outlets.clear()
+    for stream, message in zip(streams, ["does not answer", "at most 20000 Hz", "--sfreq"], strict=True):
+        with pytest.raises(BciError, match=message):
+            lsl_source.LslSource(stream, [], SourceOptions(), SourceHealth())
 
 
 def test_a_missing_stream_lists_what_is_there(opened, monkeypatch):
