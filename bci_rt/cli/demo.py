@@ -1,0 +1,73 @@
+"""`bci-rt demo`"""
+
+import logging
+import socket
+import statistics
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from bci_rt.bundled import bundled
+from bci_rt.cli.service_flags import ServiceFlags
+from bci_rt.cli.source_flags import SourceFlags
+from bci_rt.outputs.access import DEFAULT_ENDPOINT
+
+if TYPE_CHECKING:
+    from bci_rt.outputs.messages import Intent
+
+log = logging.getLogger(__name__)
+
+_EVENTS = {"left": "left", "right": "right"}
+
+
+def demo(
+    duration: Annotated[float | None, Option(help="Stop after this many seconds of signal.")] = None,
+    no_browser: Annotated[bool, Option("--no-browser", help="Do not open a browser.")] = False,
+    speed: Annotated[str, Option(help="1 is real time, N is N times faster, or max.")] = "1",
+) -> None:
+    """Train on one bundled recording and stream the other. Both are simulated."""
+    import bci_rt
+    from bci_rt.cli.display import display
+    from bci_rt.runtime.supervisor import serve
+
+    folder = bundled("replay_data")
+    flags = ServiceFlags(speed=speed, duration=duration, zmq=_free_endpoint(), no_lsl=True)
+    with tempfile.TemporaryDirectory() as scratch, display() as shown:
+        model = Path(scratch) / "demo.bci"
+        plan = flags.plan(str(folder / "test.edf"), SourceFlags(), model)
+        log.info("This EEG is simulated. Training on one recording (the first run also compiles the kernels)...")
+        bci_rt.train([folder / "train.edf"], events=_EVENTS, paradigm="cued").save(model)
+        log.info("Streaming the other. To see what a robot would get: bci-rt listen %s. Ctrl-C stops.", flags.zmq)
+        serve(plan, shown)
+    _report(folder / "test.edf", shown.intents, shown.status.stream_time if shown.status else 0.0)
+
+
+def _free_endpoint() -> str:
+    with socket.socket() as probe:
+        try:
+            probe.bind(("127.0.0.1", int(DEFAULT_ENDPOINT.rpartition(":")[2])))
+        except OSError:
+            probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+def _report(path: Path, intents: list["Intent"], duration_s: float) -> None:
+    import bci_rt
+    from bci_rt.evaluation.events import tally
+
+    cues = [marker for marker in bci_rt.read(path).markers if marker.label in _EVENTS and marker.onset < duration_s]
+    result = tally([(intent.stream_time, intent.label) for intent in intents], cues, duration_s, "cued")
+    # A movement that the end cut short has not been missed.
+    outcomes = [each for each in result.outcomes if each[1] or each[0].onset + each[0].duration <= duration_s]
+    for cue, label, delay in outcomes:
+        found = "missed" if label is None else f"detected after {delay:.1f} s" + f", as {label}" * (label != cue.label)
+        print(f"{cue.onset:8.1f} s  {cue.label:<6} {found}")
+    detected = len(result.delays)
+    print(
+        f"In {duration_s:.0f} s of simulated EEG: {detected} of {len(outcomes)} movements detected, "
+        f"{len(outcomes) - detected} missed, {result.false} false events."
+        + (f" The median delay after the cue was {statistics.median(result.delays):.1f} s." if detected else "")
+    )
+    print("Simulated EEG is easier than the real thing: `bci-rt evaluate` scores your own recordings.")

@@ -1,0 +1,48 @@
+"""`bci-rt listen`"""
+
+import contextlib
+import logging
+import math
+import time
+from typing import Annotated
+
+from typer import Option
+
+from bci_rt.cli.control import ClientFlags
+from bci_rt.cli.service_flags import checked_duration
+
+log = logging.getLogger(__name__)
+
+
+def listen(
+    client: ClientFlags,
+    everything: Annotated[bool, Option("--all", help="Also print each score, trajectory and heartbeat.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print messages as JSON lines, and warnings on stderr.")] = False,
+    duration: Annotated[float | None, Option(help="Stop after this many seconds.")] = None,
+) -> None:
+    """Print what an effector would get: intents, releases and changes of state."""
+    from bci_rt.cli.display import describe, printable
+    from bci_rt.client import Client, Missed, Status, Unsafe
+    from bci_rt.outputs.messages import encode
+
+    deadline, state = time.monotonic() + (checked_duration(duration) or math.inf), None
+    with contextlib.suppress(KeyboardInterrupt), Client(client.address, key=client.key) as receiver:
+        log.info("Listening to %s. Ctrl-C stops.", client.address)
+        while (left_s := deadline - time.monotonic()) > 0:
+            message = receiver.receive(min(left_s, 0.5))
+            if isinstance(message, Unsafe | Missed):
+                what = (
+                    f"UNSAFE   {message.reason}"
+                    if isinstance(message, Unsafe)
+                    else f"missed   {message.count} {message.kind}"
+                )
+                state = None if isinstance(message, Unsafe) else state
+                if as_json:
+                    log.warning("%s", printable(what))
+                else:
+                    print(f"{'':12}{printable(what)}", flush=True)
+            elif message is not None:
+                news = message.state != state if isinstance(message, Status) else message.kind in ("intent", "release")
+                state = getattr(message, "state", state)
+                if news or everything:
+                    print(encode(message).decode() if as_json else describe(message), flush=True)

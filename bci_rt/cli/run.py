@@ -1,0 +1,39 @@
+"""`bci-rt run`"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from bci_rt.cli.flags import split
+from bci_rt.cli.service_flags import ServiceFlags
+from bci_rt.cli.source_flags import SourceArgument, SourceFlags
+from bci_rt.errors import BciError
+
+
+def run(
+    source: SourceArgument,
+    *,
+    model: Annotated[Path | None, Option(help="From `bci-rt train`. Without one, monitor and record.")] = None,
+    service: ServiceFlags,
+    features: Annotated[str | None, Option(help="Also publish these features as the stream bci-rt-features.")] = None,
+    channels: Annotated[str | None, Option(help="The channels of --features, or to monitor: names, or all.")] = None,
+    hop: Annotated[float | None, Option(help="Seconds between the samples of --features. [default: 0.1]")] = None,
+    source_flags: SourceFlags,
+) -> None:
+    """Run the service: EEG in, events out."""
+    from bci_rt.cli.display import display
+    from bci_rt.runtime.supervisor import serve
+
+    with display(service.log_json) as shown:
+        plan = service.plan(source, source_flags, model)
+        names = split(features) or ()
+        if names and service.no_lsl:
+            raise BciError("--features publishes an LSL stream, which --no-lsl forbids. Give one of them.")
+        if not names and (hop is not None or (model and channels)):
+            raise BciError("--hop and --channels shape the stream of --features; a model has its own. Add --features.")
+        plan = replace(plan, features=names, channels=split(channels), hop_s=plan.hop_s if hop is None else hop)
+        # At full speed the lines would scroll by unread.
+        shown.quiet = plan.lossless
+        serve(plan, shown)

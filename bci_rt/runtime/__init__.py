@@ -1,0 +1,1 @@
+"""The service: three worker processes, the memory that they share, and their supervisor."""

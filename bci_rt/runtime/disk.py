@@ -1,0 +1,174 @@
+"""The recording and the events file. Each has a thread that only reads rings, so a disk delays no decision."""
+
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import BinaryIO
+
+import msgspec
+
+from bci_rt import __version__
+from bci_rt.errors import BciError
+from bci_rt.outputs.messages import decode
+from bci_rt.runtime.plan import Plan
+from bci_rt.runtime.ring import Reader
+from bci_rt.runtime.rows import read_markers, to_chunks
+from bci_rt.runtime.shared import NEXT, RECORDER, Shared
+
+log = logging.getLogger(__name__)
+
+_SLOW_S = 1.0
+_GIVE_UP_S = 20.0
+
+
+class Disk:
+    def __init__(self, plan: Plan, shared: Shared) -> None:
+        self._plan, self._shared = plan, shared
+        self._scribes: list[_Scribe] = []
+        self._recorder: _Scribe | None = None
+        self._troubled = False
+        _check_targets(plan)
+
+    def open(self) -> None:
+        """Called once the workers are ready, so that a run that is refused leaves every file as it was."""
+        plan, shared = self._plan, self._shared
+        if plan.events_out is not None:
+            plan.events_out.parent.mkdir(parents=True, exist_ok=True)
+            file, messages = plan.events_out.open("wb"), shared.messages.reader(NEXT)
+            self._scribes.append(
+                _Scribe(plan.events_out, [messages], lambda: _write_events(messages, file), file.close, plan.lossless)
+            )
+        if plan.record is not None:
+            recorder = _Recorder(plan.record, plan, shared)
+            self._recorder = _Scribe(plan.record, recorder.readers, recorder.write, recorder.close, plan.lossless)
+            self._scribes.append(self._recorder)
+            log.info("Recording to %s", plan.record, extra={"event": "recording", "path": str(plan.record)})
+        self.check()
+
+    def check(self) -> None:
+        """Put the disk's state where the next status will find it."""
+        board = self._shared.board
+        trouble = "; ".join(filter(None, (scribe.trouble() for scribe in self._scribes)))
+        if trouble and not self._troubled:
+            log.warning("Disk trouble: %s. Decisions go on.", trouble)
+        self._troubled = bool(trouble)
+        board.set_text("disk_trouble", trouble)
+        if self._recorder is not None:
+            board.set_text(
+                "recording", "failed" if self._recorder.error else "slow" if self._recorder.trouble() else "ok"
+            )
+
+    def close(self) -> None:
+        for scribe in self._scribes:
+            scribe.finish()
+
+    def raise_failure(self) -> None:
+        for scribe in self._scribes:
+            if scribe.error or scribe.lapped:
+                raise BciError(f"{scribe.trouble()}, so the file is incomplete. Free some space, or use another disk.")
+
+
+class _Scribe:
+    def __init__(
+        self, path: Path, readers: list[Reader], write: Callable[[], None], close: Callable[[], None], lossless: bool
+    ) -> None:
+        self.error = ""
+        self._path, self._readers, self._write, self._close = path, readers, write, close
+        self._period_s = 0.01 if lossless else 0.2
+        self._wrote_at = time.monotonic()
+        self._finishing = threading.Event()
+        self._keep_rows(lossless)
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    @property
+    def lapped(self) -> bool:
+        return any(reader.lapped for reader in self._readers)
+
+    def trouble(self) -> str:
+        if self.error:
+            return f"{self._path} cannot be written ({self.error})"
+        if self.lapped:
+            return f"the disk was too slow for {self._path}, and a stretch is missing"
+        slow = time.monotonic() - self._wrote_at > _SLOW_S and self._thread.is_alive()
+        return f"the disk is slow for {self._path}" if slow else ""
+
+    def finish(self) -> None:
+        self._finishing.set()
+        self._thread.join(_GIVE_UP_S)
+        if self._thread.is_alive():
+            self.error = "the disk does not answer"
+
+    def _run(self) -> None:
+        try:
+            while not self._finishing.wait(self._period_s):
+                try:
+                    self._write()
+                    self.error = ""
+                except OSError as error:  # The recorder keeps what was refused, and space may be freed.
+                    self.error = error.strerror or str(error)
+                self._wrote_at = time.monotonic()
+            self._write()
+            self._close()
+            self.error = ""
+        except Exception as error:  # Whatever it is, the status must not go on saying that all is being recorded.
+            self.error = getattr(error, "strerror", None) or str(error) or repr(error)
+            with contextlib.suppress(OSError, BciError):
+                self._close()
+        finally:
+            self._keep_rows(False)
+
+    def _keep_rows(self, keep: bool) -> None:
+        for reader in self._readers:
+            reader.seat.keeps_rows = keep
+
+
+class _Recorder:
+    def __init__(self, path: Path, plan: Plan, shared: Shared) -> None:
+        from bci_rt.files.recording import RecordingWriter
+
+        info = shared.info()
+        assert info is not None
+        path.parent.mkdir(parents=True, exist_ok=True)
+        settings = msgspec.to_builtins(asdict(plan), enc_hook=str)
+        settings |= {"speed": "max" if plan.lossless else plan.speed, "version": __version__}
+        self._writer = RecordingWriter(path, info, settings)
+        self.close = self._writer.close
+        self.readers = [ring.reader(RECORDER) for ring in (shared.samples(info), shared.markers, shared.messages)]
+        self._models = shared.models.reader()
+
+    def write(self) -> None:
+        samples, markers, messages = self.readers
+        for model in self._models.records():
+            self._writer.write_model(model)
+        for chunk in to_chunks(samples.read()):
+            self._writer.write_chunk(chunk)
+        for marker in read_markers(markers):
+            self._writer.write_marker(marker)
+        for record in messages.records():
+            self._writer.write_event(decode(record).lsl_time, record.decode())
+        self._writer.flush()
+
+
+def _write_events(messages: Reader, file: BinaryIO) -> None:
+    try:
+        file.write(b"".join([record + b"\n" for record in messages.records()]))
+        file.flush()
+    except OSError as error:  # Going on would hide the hole.
+        raise BciError(error.strerror) from error
+
+
+def _check_targets(plan: Plan) -> None:
+    record, events = plan.record, plan.events_out
+    if record is not None and record.is_file():
+        raise BciError(f"{record} exists, and a recording is never overwritten. Give --record a new name.")
+    if record is not None and events is not None and record.resolve() == events.resolve():
+        raise BciError(f"--record and --events-out both name {record}. Give each a file of its own.")
+    if events is not None and events.is_file():
+        with events.open("rb") as file:
+            if file.read(1) not in (b"", b"{"):
+                raise BciError(f"{events} exists and is not an events file. Give --events-out a new name.")

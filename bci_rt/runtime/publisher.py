@@ -1,0 +1,37 @@
+"""Makes messages, numbers them, and hands each to every output and to the message ring."""
+
+from typing import Any
+
+from bci_rt.lsl import now
+from bci_rt.outputs.base import Output
+from bci_rt.outputs.messages import KINDS, Message, encode
+from bci_rt.runtime.worker import Worker
+
+_SEQ_SLOT = {kind: slot for slot, kind in enumerate(KINDS.values())}
+
+
+class Publisher:
+    def __init__(self, worker: Worker, outputs: list[Output]) -> None:
+        self._board, self._ring, self._session = worker.board, worker.shared.messages, worker.plan.session
+        self._outputs = outputs
+
+    def publish(self, kind: type[Message], sent: float | None = None, **fields: Any) -> None:
+        board, slot = self._board, _SEQ_SLOT[kind]
+        sent = sent or now()
+        message = kind(
+            session=self._session,
+            seq=board.seq[slot],
+            stream_time=board.stream_time,
+            lsl_time=board.lsl_time or sent,
+            sent=sent,
+            **fields,
+        )
+        # Counted before it is sent: a death in between leaves a hole in the numbers, never a number used twice.
+        board.seq[slot] += 1
+        payload = encode(message)
+        for output in self._outputs:
+            output.send(message, payload)
+        self._ring.put([payload])
+
+    def troubles(self) -> list[str]:
+        return [output.trouble for output in self._outputs if output.trouble]

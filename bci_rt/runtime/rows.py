@@ -1,0 +1,62 @@
+"""How chunks, markers and frames lie in their rings."""
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from bci_rt.features.frame import Frame, FrameState
+from bci_rt.runtime.ring import Reader, Ring
+from bci_rt.stream import Chunk, Marker
+
+_LONGEST_LABEL = 50_000  # so that any marker fits its ring
+_frame_decoder = msgspec.msgpack.Decoder(tuple[int, float, float, FrameState, bytes, bytes, str])
+
+
+def to_rows(chunk: Chunk, dtype: np.dtype) -> NDArray:
+    rows = np.empty(chunk.data.shape[1], dtype)
+    rows["index"] = np.arange(chunk.start, chunk.stop)
+    rows["time"] = chunk.times
+    rows["raw_time"] = chunk.times if chunk.raw_times is None else chunk.raw_times
+    rows["data"] = chunk.data.T
+    return rows
+
+
+def to_chunks(rows: NDArray) -> list[Chunk]:
+    """One chunk for each run of consecutive samples."""
+    if not len(rows):
+        return []
+    index = rows["index"]
+    runs = [rows] if index[-1] - index[0] < len(rows) else np.split(rows, np.flatnonzero(np.diff(index) > 1) + 1)
+    return [
+        Chunk(np.ascontiguousarray(run["data"].T), int(run["index"][0]), run["time"].copy(), run["raw_time"].copy())
+        for run in runs
+    ]
+
+
+def newest_sample(samples: Ring) -> tuple[int, float] | None:
+    """The index and the LSL time of the last sample written."""
+    if not (written := samples.written):
+        return None
+    at = (written - 1) % samples.capacity
+    return int(samples.rows["index"][at]), float(samples.rows["time"][at])
+
+
+def pack_marker(marker: Marker) -> bytes:
+    return msgspec.json.encode((float(marker.onset), str(marker.label)[:_LONGEST_LABEL], float(marker.duration)))
+
+
+def read_markers(reader: Reader) -> list[Marker]:
+    fields = (msgspec.json.decode(record) for record in reader.records())
+    return [Marker(onset, label, duration or 0.0) for onset, label, duration in fields if onset is not None]
+
+
+def pack_frame(frame: Frame, detail: str) -> bytes:
+    times = float(frame.stream_time), float(frame.lsl_time)
+    arrays = frame.values.tobytes(), frame.faults.tobytes()
+    return msgspec.msgpack.encode((int(frame.hop), *times, frame.state, *arrays, detail))
+
+
+def unpack_frame(record: bytes) -> tuple[Frame, str]:
+    """The frame, and its faults in words."""
+    hop, stream_time, lsl_time, state, values, faults, detail = _frame_decoder.decode(record)
+    return Frame(hop, stream_time, lsl_time, state, np.frombuffer(values), np.frombuffer(faults, np.uint8)), detail
