@@ -20,7 +20,7 @@ _KIND_PATTERNS: dict[ChannelKind, re.Pattern[str]] = {
     "stim": re.compile(r"^(STI\b|STI\d|STIM|STATUS|TRIG|TRG|MARKER|EVENT)"),
     "misc": re.compile(
         r"AUX|^(ACC|GYR|MAG|PPG|GSR|EDA|RESP|TEMP|SPO2|BATT|COUNTER|PACKET|INDEX|SAMPLE|TIME|VALID|MISC|ANALOG|DIGITAL"
-        r"|FORCE|BUTTON|ANGLE|VELOCITY|ERG\d)"
+        r"|FORCE|BUTTON|ANGLE|VELOCITY|ERG[O\d])"
     ),
 }
 SENSORIMOTOR = frozenset({row + site for row in ("FC", "C", "CP") for site in "531Z246"} | {"P3", "PZ", "P4"})

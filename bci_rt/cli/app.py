@@ -61,13 +61,19 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _printable(text: str) -> str:
+    from bci_rt.cli.display import printable
+
+    return "\n".join(map(printable, text.split("\n")))
+
+
 def main() -> None:
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
     logging.getLogger("bci_rt").setLevel(logging.INFO)
     try:
         build_app()(prog_name="bci-rt")
     except BciError as error:
-        sys.exit(f"error: {error}")
+        sys.exit(_printable(f"error: {error}"))
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         sys.exit(f"error: {where}{error.strerror or error}. Check the path, its permissions and the free space.")

@@ -16,6 +16,12 @@ class Paradigm:
     """Seconds around the marker in which an intent is a detection."""
     tail: float
     """Seconds after the marker's end that are not yet rest."""
+    brief: tuple[float, float]
+    """The seconds after the marker from which a brief sign of the movement is learned, such as its slow potential."""
+    lasting: tuple[float, float]
+    """The same for a lasting sign, such as the loss of a rhythm."""
+    decide: tuple[float, float]
+    """When the fused detector is taught to fire. Later gathers more evidence, and makes the robot wait."""
 
     def _busy(self, trials: Sequence[Marker]) -> Array:
         """Rows of (start, end). A marker without a duration is busy at least while it can be detected."""
@@ -41,8 +47,8 @@ class Paradigm:
 
 
 PARADIGMS = {
-    "cued": Paradigm(hit=(0.0, 2.5), tail=0.5),
-    "self-paced": Paradigm(hit=(-1.0, 1.0), tail=2.0),
+    "cued": Paradigm(hit=(0.0, 2.5), tail=0.5, brief=(0.8, 1.0), lasting=(0.8, 1.8), decide=(1.0, 1.3)),
+    "self-paced": Paradigm(hit=(-1.0, 1.0), tail=2.0, brief=(0.2, 0.3), lasting=(0.1, 0.8), decide=(0.2, 0.3)),
 }
 
 

@@ -31,7 +31,9 @@ MAINS_UV = 150.0
 SILENT_SHARE = 0.01
 """An electrode this far below the cap's median RMS carries converter noise alone."""
 
-_MISSING, _FLAT, _MAINS, _BLINK, _MUSCLE = (int(Fault[name]) for name in ("MISSING", "FLAT", "MAINS", "BLINK", "MUSCLE"))
+_MISSING, _FLAT, _MAINS, _BLINK, _MUSCLE = (
+    int(Fault[name]) for name in ("MISSING", "FLAT", "MAINS", "BLINK", "MUSCLE")
+)
 
 
 class Quality:

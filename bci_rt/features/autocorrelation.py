@@ -109,6 +109,7 @@ class AcfDecay(Feature):
     outputs = ("acf_decay",)
     bands = (Band(0.5, 30.0),)
     window_s = 1.0
+    log_offset = 0.0
 
     def compute(self, windows: Windows) -> Array:
         return _tau_in_samples(windows.bands[0]) / RATE

@@ -35,6 +35,10 @@ class Feature(ABC):
     outputs: ClassVar[tuple[str, ...]]
     bands: ClassVar[tuple[Band, ...]] = (BROAD,)
     window_s: ClassVar[float] = 2.0
+    log_offset: ClassVar[float | None] = None
+    """For a skewed feature, such as a power: a detector works on log(value + log_offset)."""
+    damped: ClassVar[bool] = False
+    """Whether, on whitened channels, the signal is turned down while all of it is loud."""
 
     def __init__(self, ch_names: Sequence[str], hop_s: float) -> None:
         self.ch_names = ch_names

@@ -20,6 +20,9 @@ CATALOGUE = {
     "arfima": Entry("long_memory", "Arfima"),
     "acf_decay": Entry("autocorrelation", "AcfDecay"),
     "erd": Entry("desynchronisation", "Erd"),
+    "slow": Entry("slow_potential", "Slow"),
+    "band_power": Entry("power", "BandPower"),
+    "covariance": Entry("spatial", "Covariance"),
 }
 
 

@@ -40,6 +40,7 @@ class Erd(ReferencedFeature):
     summary = "Change of 8-13 Hz power against rest, in percent"
     outputs = ("erd",)
     bands = (Band(8.0, 13.0),)
+    log_offset = 100.0
 
     def measure(self, windows: Windows) -> Array:
         return mean_square(windows.bands[0])

@@ -1,5 +1,6 @@
 """Samples in, frames out: the one path that training, evaluation and the live service share."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -12,6 +13,7 @@ from bci_rt.dsp.bands import RATE
 from bci_rt.dsp.conditioner import Conditioner
 from bci_rt.dsp.filter_bank import FilterBank
 from bci_rt.dsp.montage import Montage
+from bci_rt.dsp.whitener import Whitener
 from bci_rt.errors import BciError
 from bci_rt.features.base import Feature, ReferencedFeature, Windows
 from bci_rt.features.catalogue import feature_class
@@ -20,7 +22,8 @@ from bci_rt.features.recipe import NOTCHES, Recipe
 from bci_rt.stream import Array, Chunk, Recording, StreamInfo
 
 MIN_SFREQ = 32.0
-MIN_WINDOW_S = 1.0
+MIN_WINDOW_S = 2.0
+"""Signal quality and whitening need this much signal to start from."""
 TOLERATED_SHARE = 0.2
 """The share of channels that may be out while the rest still decide: none of 4, one of 5, four of 24."""
 
@@ -59,7 +62,14 @@ class Extractor:
         self.window_s = max([MIN_WINDOW_S, *(feature.window_s for feature in self.features.values())])
         bands = [*quality.BANDS, *(band for feature in self.features.values() for band in feature.bands)]
         self._conditioner = Conditioner(sfreq, n_electrodes, NOTCHES[recipe.notch], self._info.rails)
-        self._bank = FilterBank(bands, n_electrodes, round(self.window_s * RATE))
+        self._history = round(self.window_s * RATE)
+        self._bank = FilterBank(bands, n_electrodes, self._history)
+        turns = itertools.count()
+        self._whiteners = {
+            name: [Whitener(recipe.hop_s, next(turns), feature.damped) for _ in feature.bands]
+            for name, feature in self.features.items()
+            if name in recipe.whitened
+        }
         self._quality = quality.Quality(sfreq, n_electrodes, self.window_s, recipe.hop_s)
         self._no_values = np.full(sum(len(feature.names()) for feature in self.features.values()), np.nan)
         self._start_segment(0)
@@ -145,8 +155,12 @@ class Extractor:
 
     def _windows(self, name: str, good: NDArray[np.bool_], clean: bool) -> Windows:
         feature, rows = self.features[name], self._rows.get(name, slice(None))
-        bands = [self._montage.apply(self._bank.window(band, feature.n_samples))[rows] for band in feature.bands]
-        return Windows(tuple(bands), good[rows], clean)
+        whiteners, good = self._whiteners.get(name), good[rows]
+        n_samples = self._history if whiteners else feature.n_samples
+        bands = [self._montage.apply(self._bank.window(band, n_samples))[rows] for band in feature.bands]
+        if whiteners:
+            bands = [w.push(band, feature.n_samples, good, clean) for w, band in zip(whiteners, bands, strict=True)]
+        return Windows(tuple(bands), good, clean)
 
     def _frame(self, lsl_time: float) -> Frame:
         state, faults, good = self._assess()

@@ -21,6 +21,8 @@ class Recipe(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     hop_s: float = 0.1
     subsets: dict[str, tuple[str, ...]] = {}
     """The channels of each feature that does not use them all."""
+    whitened: tuple[str, ...] = ()
+    """The features that see their channels whitened by a running covariance."""
     references: dict[str, tuple[float, ...]] = {}
     """The calibrated reference of each feature that has one."""
 

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from bisect import bisect_left
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,18 @@ _BLOCK_VALUES = 2**20
 def read_with_mne(path: Path, options: SourceOptions) -> Stored:
     path = _header_file(path)
     notes: list[str] = []
-    raw = _open(path, notes)
+    return _stored(_open(path, notes), path, notes)
+
+
+def from_mne(raw: Any) -> Recording:
+    """An MNE Raw that is already open, with its voltages in µV."""
+    filename = raw.filenames[0] if raw.filenames else None
+    recording = _stored(raw, Path(f"Raw({Path(filename).name if filename else ''})"), []).recording
+    scales = np.array([1e6 if kind in _KINDS and kind != "stim" else 1.0 for kind in raw.get_channel_types()])
+    return replace(recording, read=lambda start, stop: recording.read(start, stop) * scales[:, None])
+
+
+def _stored(raw: Any, path: Path, notes: list[str]) -> Stored:
     names = tuple(raw.ch_names)
     kinds = tuple(
         channel_kind(name) if _KINDS.get(mne_type) == "eeg" else _KINDS.get(mne_type, "misc")

@@ -1,0 +1,96 @@
+"""The public functions `bci_rt.read`, `bci_rt.train` and `bci_rt.evaluate`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from bci_rt import files
+from bci_rt.decoding.model import Model
+from bci_rt.decoding.settings import TrainSettings
+from bci_rt.errors import BciError
+from bci_rt.stream import Recording, SourceOptions
+
+if TYPE_CHECKING:
+    from bci_rt.evaluation.results import Evaluation
+
+
+def read(
+    source: Any,
+    *,
+    sfreq: float | None = None,
+    labels: Sequence[str] | None = None,
+    units: str | None = None,
+    board: str | None = None,
+    stream: str | None = None,
+    markers: str | None = None,
+) -> Recording:
+    """A recording from a path or an MNE Raw. The keywords are the flags of the same names, and apply to a path.
+
+    The result has `data` (n_channels, n_samples; EEG in µV), `info` (`sfreq`, `ch_names`, `kinds`), `markers` (each
+    with `onset`, `label`, `duration`), `duration_s` and `warnings`.
+    """
+    if isinstance(source, Recording):
+        return source
+    if isinstance(source, str | os.PathLike):
+        names = None if labels is None else tuple(labels)
+        return files.read(os.fspath(source), SourceOptions(sfreq, names, units, board, stream, markers))
+    if hasattr(source, "annotations") and hasattr(source, "n_times"):
+        from bci_rt.files.with_mne import from_mne
+
+        return from_mne(source)
+    raise BciError(f"Cannot read a {type(source).__name__}. Pass a path, a recording or a continuous MNE Raw.")
+
+
+def train(recordings: Any, events: Mapping[str, str] | None = None, paradigm: str = "cued", **settings: Any) -> Model:
+    """Fit a model to one recording or a list of them, each anything that `read` takes.
+
+    `events` gives the movement label for each marker. The other keywords are the flags of `bci-rt train`, such as
+    `preset`, `false_per_min`, `channels` and `features`, with lists for what is comma-separated there.
+    """
+    from bci_rt.decoding import training
+
+    chosen = _settings(events, paradigm=paradigm, **settings)
+    return training.train(training.runs_of(_read_all(recordings), chosen), chosen)
+
+
+def evaluate(
+    recordings: Any,
+    model: Model | str | os.PathLike[str] | None = None,
+    events: Mapping[str, str] | None = None,
+    **settings: Any,
+) -> "Evaluation":
+    """Stream recordings through the live code and score the events; `to_dict()` of the result is what --json prints.
+
+    Without a model, give the keywords of `train`: each recording, or each time block of a single one, is then
+    tested by a model trained on the others.
+    """
+    from bci_rt.evaluation import streaming
+
+    if model is None:
+        return streaming.cross_validate(_read_all(recordings), _settings(events, **settings))
+    loaded = model if isinstance(model, Model) else Model.load(os.fspath(model))
+    changes = {name: getattr(_settings(events, **settings), name) for name in [*settings, *["events"] * bool(events)]}
+    return streaming.with_model(_read_all(recordings), loaded, changes)
+
+
+def _read_all(recordings: Any) -> list[Recording]:
+    return [
+        read(source)
+        for source in (
+            recordings if isinstance(recordings, Sequence) and not isinstance(recordings, str) else [recordings]
+        )
+    ]
+
+
+def _settings(events: Mapping[str, str] | None, **settings: Any) -> TrainSettings:
+    if events is not None and not isinstance(events, Mapping):
+        raise BciError(f"events is {events!r}. Pass a label for each marker, such as {{'T1': 'left', 'T2': 'right'}}.")
+    settings["events"] = {str(marker): label for marker, label in (events or {}).items()}
+    if "notch" in settings:
+        settings["notch"] = str(settings["notch"])
+    try:
+        return msgspec.convert(settings, TrainSettings)
+    except msgspec.ValidationError as error:
+        raise BciError(f"{error}. The settings are {', '.join(TrainSettings.__struct_fields__)}.") from error

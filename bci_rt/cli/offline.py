@@ -1,0 +1,67 @@
+"""What the commands that work on files share."""
+
+import contextlib
+import logging
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bci_rt.cli.source_flags import FileFlags
+from bci_rt.errors import BciError
+
+if TYPE_CHECKING:
+    from bci_rt.stream import Recording
+
+log = logging.getLogger(__name__)
+
+
+def read_files(paths: Sequence[Path], flags: FileFlags) -> "list[Recording]":
+    from bci_rt.files import read
+
+    recordings = [read(path, flags.options()) for path in paths]
+    warn(f"{path.name}: {text}" for path, found in zip(paths, recordings, strict=True) for text in found.warnings)
+    return recordings
+
+
+def check_output(path: Path, inputs: Sequence[Path], kinds: tuple[str, ...]) -> None:
+    """Before the work starts, so that none of it is lost. Only an earlier result, by its suffix, is replaced."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise BciError(f"Cannot write {path}: it is a folder, or its folder does not exist. Choose another name.")
+    is_input = path.exists() and any(source.exists() and path.samefile(source) for source in inputs)
+    if is_input or (path.is_file() and path.stat().st_size and path.suffix.lower() not in kinds):
+        raise BciError(f"{path} exists and may be a recording, so it is left alone. Choose a new *{kinds[0]} name.")
+
+
+def say(lines: Iterable[str]) -> None:
+    from bci_rt.cli.display import printable
+
+    print("\n".join(map(printable, lines)))
+
+
+def warn(warnings: Iterable[str]) -> None:
+    from bci_rt.cli.display import printable
+
+    for warning in warnings:
+        log.warning("warning: %s", printable(warning))
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[[str, float], None]]:
+    """A bar on a terminal, and otherwise a line for each step."""
+    if not sys.stderr.isatty():
+        seen: set[str] = set()
+
+        def line(step: str, share: float) -> None:
+            if step not in seen:
+                seen.add(step)
+                log.info("%s...", step)
+
+        yield line
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Starting", total=1.0)
+        yield lambda step, share: bar.update(task, description=step, completed=share)

@@ -1,0 +1,29 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from bci_rt.cli.offline import check_output, progress, read_files, say
+from bci_rt.cli.source_flags import FileFlags
+from bci_rt.cli.train_flags import TrainFlags
+
+
+def train(
+    files: Annotated[list[Path], Argument(help="Recordings of one person.")],
+    output: Annotated[Path, Option("--output", "-o", help="Where to write the model, such as me.bci.")],
+    flags: TrainFlags,
+    file_flags: FileFlags,
+) -> None:
+    """Fit a model to recordings, and say how well it can be expected to do."""
+    settings = flags.settings()
+    check_output(output, files, (".bci",))
+    recordings = read_files(files, file_flags)
+
+    with progress() as show:
+        from bci_rt.channels import listing
+        from bci_rt.decoding import training
+        from bci_rt.decoding.verdict import prospects
+
+        model = training.train(training.runs_of(recordings, settings), settings, show)
+    model.save(output)
+    say([f"Wrote {output}: {', '.join(model.labels)} from {listing(model.recipe.channels)}.", *prospects(model)])

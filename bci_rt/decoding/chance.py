@@ -1,0 +1,39 @@
+"""How much of a detection rate is luck."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+
+from bci_rt.decoding.paradigms import Paradigm
+from bci_rt.stream import Array, Marker
+
+ALPHA = 0.01
+"""Strict, because the verdict decides whether a model gets to move something."""
+SHIFT_S = 0.25
+
+
+def interval(successes: int, n: int) -> tuple[float, float]:
+    """Wilson's 95% interval for a share."""
+    if not n:
+        return 0.0, 1.0
+    low, high = stats.binomtest(successes, n).proportion_ci(method="wilson")
+    return float(low), float(high)
+
+
+def expected_hits(times: Array, trials: Sequence[Marker], span: tuple[float, float], paradigm: Paradigm) -> float:
+    """How many trials these intents detect on average, over all circular shifts of the markers within the span."""
+    start, length = span[0], span[1] - span[0]
+    around = np.concatenate([times - length, times, times + length, [np.inf]])
+    shifts = np.arange(SHIFT_S / 2, length, SHIFT_S)
+    onsets = start + (np.array([trial.onset - start for trial in trials]) + shifts[:, None]) % length
+    hits = around[np.searchsorted(around, onsets + paradigm.hit[0])] <= onsets + paradigm.hit[1]
+    return float(hits.sum() / max(len(shifts), 1))
+
+
+def p_value(detected: int, trials: int, chance: float) -> float:
+    """Of detecting as many when each trial has only the chance rate.
+
+    Not the share of shifts that do as well: with evenly spaced cues, a shift by one trial is as good as none.
+    """
+    return float(stats.binom.sf(detected - 1, trials, min(chance, 1.0)))

@@ -1,0 +1,177 @@
+"""A trained detector: everything that fixes its output, and how it was made."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from bci_rt.channels import find_channels
+from bci_rt.decoding import archive
+from bci_rt.decoding.settings import TrainSettings
+from bci_rt.decoding.trigger import TriggerSettings
+from bci_rt.dsp.bands import BROAD
+from bci_rt.errors import BciError
+from bci_rt.features.recipe import Recipe
+from bci_rt.stream import Array, StreamInfo
+
+
+class TrainedOn(msgspec.Struct, frozen=True):
+    name: str
+    fingerprint: str
+    sfreq: float
+    duration_s: float
+
+
+class Expectation(msgspec.Struct, frozen=True):
+    """Measured on blocks of the training data that were kept from the weights and from the threshold."""
+
+    trials: int
+    detected: float
+    detected_interval: tuple[float, float]
+    false_per_min: float
+    median_delay_s: float | None
+    right_label: float | None
+    chance: float
+    p_value: float
+    better_than_chance: bool
+
+
+class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    recipe: Recipe
+    labels: tuple[str, ...]
+    columns: dict[str, int]
+    """How many of a frame's values each feature gives."""
+    trigger: TriggerSettings
+    settings: TrainSettings
+    trained_on: tuple[TrainedOn, ...]
+    expected: Expectation | None
+    created: str
+    version: str
+    """Of the bci-rt that trained it."""
+
+
+@dataclass(frozen=True)
+class Weights:
+    logged: Array
+    offset: Array
+    relative: Array
+    center: Array
+    scale: Array
+    """These five have one value a column, and are used by `decoding.baseline`."""
+    taps: Array
+    """(n_lags, n_columns, 1 + n_labels), the newest hop first: the logit of a movement, then one for each label."""
+    bias: Array
+    budgets: Array
+    thresholds: Array
+    """The logit to exceed for each of `budgets`, in false events a minute."""
+
+
+@dataclass(frozen=True)
+class Model:
+    """Make one with `bci_rt.train` or `Model.load`."""
+
+    description: Description
+    weights: Weights = dataclasses.field(repr=False)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Model":
+        return cls.from_bytes(archive.read_file(Path(path)), str(path))
+
+    @classmethod
+    def from_bytes(cls, content: bytes, name: str = "The model") -> "Model":
+        described, arrays = archive.unpack(content, name)
+        try:
+            model = cls(msgspec.json.decode(described, type=Description), Weights(**arrays))
+            model._check_shapes()
+        except (TypeError, ValueError, BciError) as error:
+            raise archive.damaged(name, error) from error
+        return model
+
+    def _check_shapes(self) -> None:
+        w, n_columns, n_outputs = self.weights, sum(self.description.columns.values()), 1 + len(self.labels)
+        if not (
+            all(array.shape == (n_columns,) for array in (w.logged, w.offset, w.relative, w.center, w.scale))
+            and w.taps.shape[1:] == (n_columns, n_outputs)
+            and w.taps.size
+            and w.bias.shape == (n_outputs,)
+            and w.budgets.shape == w.thresholds.shape == (w.budgets.size or 1,)
+            and (w.scale > 0).all()
+            and tuple(self.description.columns) == self.recipe.features
+        ):
+            raise ValueError("its weights do not fit its features")
+
+    def to_bytes(self) -> bytes:
+        return archive.pack(msgspec.json.encode(self.description), vars(self.weights))
+
+    def save(self, path: str | Path) -> None:
+        archive.write_file(Path(path), self.to_bytes())
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.description.recipe
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.description.labels
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def false_per_min(self) -> float:
+        return self.description.settings.false_per_min
+
+    def threshold_for(self, false_per_min: float) -> float:
+        """On the logit of a movement."""
+        return float(np.interp(np.log(false_per_min), np.log(self.weights.budgets), self.weights.thresholds))
+
+    def check_source(self, info: StreamInfo) -> None:
+        try:
+            find_channels(info, self.recipe.electrodes)
+        except BciError as error:
+            raise BciError(f"The model does not fit the source: {error}") from error
+        needed = min([2 * BROAD.high, *(file.sfreq for file in self.description.trained_on)])
+        if info.sfreq < 0.99 * needed:
+            raise BciError(
+                f"The model needs a rate of {needed:g} Hz or more, and {info.name} has {info.sfreq:g} Hz. "
+                "Raise the amplifier's rate, or train on recordings at this one."
+            )
+
+    def warnings_for(self, info: StreamInfo) -> list[str]:
+        warnings = []
+        rates = [file.sfreq for file in self.description.trained_on]
+        if rates and all(abs(info.sfreq / rate - 1) > 0.05 for rate in rates):
+            warnings.append(
+                f"The model was trained at {rates[0]:g} Hz and {info.name} has {info.sfreq:g} Hz. The signal is "
+                "resampled; if this is another amplifier, train again on it."
+            )
+        if (expected := self.description.expected) and not expected.better_than_chance:
+            warnings.append("This model was no better than chance in training. Do not let it move anything.")
+        return warnings
+
+    def describe(self) -> dict[str, Any]:
+        """What `bci-rt info` shows, fit for JSON."""
+        about = self.description
+        return msgspec.to_builtins(
+            {
+                "format_version": archive.FORMAT_VERSION,
+                "labels": self.labels,
+                "targets": self.targets,
+                "preset": about.settings.preset,
+                "paradigm": about.settings.paradigm,
+                "events": about.settings.events,
+                "channels": self.recipe.channels,
+                "montage": self.recipe.montage,
+                "notch": self.recipe.notch,
+                "features": self.recipe.features,
+                "false_per_min": self.false_per_min,
+                "expected": about.expected,
+                "trained_on": [file.name for file in about.trained_on],
+                "created": about.created,
+                "version": about.version,
+            }
+        )

@@ -1,0 +1,45 @@
+"""From a budget of false events to a threshold, by out-of-fold scores at rest."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bci_rt.decoding.examples import Examples, Mask
+from bci_rt.decoding.settings import MAX_BUDGET, MIN_BUDGET
+from bci_rt.decoding.trigger import TriggerSettings, firing_hops
+from bci_rt.stream import Array
+
+BUDGETS = np.geomspace(MIN_BUDGET, MAX_BUDGET, 27)
+AIM = 0.7
+"""The share of the budget that is aimed at. A budget is a ceiling, and the next session is never quite the same."""
+FITTED_RATE = 8.0
+"""A few minutes of rest hold only a handful of events at the budget, so the curve is fitted up to this rate."""
+MIN_SLOPE = 0.2
+"""In spreads of the score at rest, for each e-fold fall in the rate. A Gaussian tail falls about this slowly."""
+
+
+class Thresholds:
+    def __init__(self, scores: Array, examples: Examples, trigger: TriggerSettings) -> None:
+        self._scores, self._examples, self._trigger = scores, examples, trigger
+        self._levels = np.quantile(scores[examples.rest], 1 - np.geomspace(0.0005, 0.5, 40))
+        self._fired = [self.firing(level) for level in self._levels]
+
+    def firing(self, threshold: float | Array) -> NDArray[np.int64]:
+        return firing_hops(self._examples.ready & (self._scores > threshold), self._trigger)
+
+    def table(self, hops: Mask) -> Array:
+        """The threshold for each of BUDGETS, going by the rest among these hops."""
+        rest = self._examples.rest & hops
+        minutes = max(rest.sum(), 1) * self._examples.hop_s / 60
+        # Far down, the trigger is held for so long that it fires less. That is no reason to go there.
+        rates = np.maximum.accumulate([rest[fired].sum() / minutes for fired in self._fired])
+        return np.minimum.accumulate([self._threshold(rates, AIM * budget) for budget in BUDGETS])
+
+    def _threshold(self, rates: Array, rate: float) -> float:
+        """On a straight line of threshold against log rate, which past the data errs on the side of silence."""
+        near = (rates > rate / 8) & (rates <= max(FITTED_RATE, 2 * rate))
+        near &= np.arange(len(rates)) <= np.argmax(rates)
+        if not near.any():
+            return float(self._levels[0] + MIN_SLOPE * np.log(max(rates[0] / rate, 1)))
+        x, y = np.log(rates[near]), self._levels[near]
+        slope = min(np.polyfit(x, y, 1)[0] if np.ptp(x) > 0.1 else 0.0, -MIN_SLOPE)
+        return float(y.mean() + slope * (np.log(rate) - x.mean()))

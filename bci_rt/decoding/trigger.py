@@ -1,0 +1,72 @@
+"""From a score at every hop to one intent for each movement."""
+
+from typing import Literal
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from bci_rt.features.frame import FrameState
+
+WARM_UP_HOPS = 10
+"""Clean hops before a decision, after a start or a gap. Until then the baseline rests on too little."""
+RECOVERY_HOPS = 3
+"""The same after a poor signal."""
+MAX_SKIPPED_HOPS = 3
+MAX_DEFERRED_HOPS = 5
+"""How long a crossing that could not fire may wait. After that the movement is old news, and is let go."""
+
+
+class TriggerSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """In hops."""
+
+    fire_after: int = 2
+    release_after: int = 5
+    refractory: int = 20
+
+
+class Readiness:
+    """Whether there have been enough clean frames in a row to decide."""
+
+    def __init__(self) -> None:
+        self._owed = WARM_UP_HOPS
+
+    def push(self, state: FrameState, hops: int = 1) -> FrameState:
+        if state == "warming_up" or hops > MAX_SKIPPED_HOPS + 1:
+            self._owed = WARM_UP_HOPS
+        if state != "ready":
+            self._owed = max(self._owed, RECOVERY_HOPS)
+            return state
+        self._owed -= 1
+        return "warming_up" if self._owed >= 0 else "ready"
+
+
+class Trigger:
+    def __init__(self, settings: TriggerSettings) -> None:
+        self._settings = settings
+        self._above = self._below = 0
+        self._since_fired = settings.refractory
+        self.held = False
+
+    def push(self, above: bool, may_fire: bool = True, hops: int = 1) -> Literal["fire", "release"] | None:
+        """`hops` is how many have passed since the last call."""
+        self._above, self._below = (self._above + 1, 0) if above else (0, self._below + 1)
+        self._since_fired += hops
+        if self.held:
+            self.held = self._below < self._settings.release_after
+            return None if self.held else "release"
+        waited = self._above - self._settings.fire_after
+        if may_fire and 0 <= waited <= MAX_DEFERRED_HOPS and self._since_fired >= self._settings.refractory:
+            self.held, self._since_fired = True, 0
+            return "fire"
+        return None
+
+    def let_go(self) -> None:
+        """End a held intent early. The crossing that fired it cannot fire again."""
+        self.held = False
+
+
+def firing_hops(above: NDArray[np.bool_], settings: TriggerSettings) -> NDArray[np.int64]:
+    """Where a trigger would fire on consecutive hops."""
+    trigger = Trigger(settings)
+    return np.flatnonzero([trigger.push(is_above) == "fire" for is_above in above.tolist()])
