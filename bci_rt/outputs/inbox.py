@@ -115,8 +115,8 @@ class Inbox:
             self._alarmed = False
         self.status = status
         if self._held is not None and status.held is None:
-            header = {name: getattr(status, name) for name in Message.__struct_fields__} | {"seq": -1}
-            self._queue(Release(**header, label=self._held, reason="release_lost"))
+            header = {name: getattr(status, name) for name in ("session", "stream_time", "lsl_time", "sent")}
+            self._queue(Release(**header, seq=-1, label=self._held, reason="release_lost"))
             self._held = None
 
     def _check_heartbeat(self, now: float) -> None:

@@ -10,6 +10,7 @@ from bci_rt.errors import BciError
 from bci_rt.outputs.access import Access, checked_endpoint, client_options, connect
 from bci_rt.outputs.messages import Message, Status, decode
 
+_READABLE = int(zmq.POLLIN)
 _ARM_WITHIN_S = 1.0
 _MOST_COMMAND_BYTES = 4096
 _MOST_COMMANDS_AT_ONCE = 1000
@@ -52,7 +53,7 @@ class ZeroMqOutput:
         except zmq.ZMQError as error:
             self.close()
             raise BciError(
-                f"Cannot publish on {access.endpoint}: {zmq.strerror(error.errno).lower()}. "
+                f"Cannot publish on {access.endpoint}: {zmq.strerror(error.errno or 0).lower()}. "
                 "Stop the program that has this port, or choose another address with --zmq."
             ) from error
 
@@ -64,7 +65,7 @@ class ZeroMqOutput:
         """What the commands since the last call ask for, if anything. Of two that disagree, disarming wins."""
         requests = []
         for _ in range(_MOST_COMMANDS_AT_ONCE):
-            if not self._socket.get(zmq.EVENTS) & zmq.POLLIN:  # type: ignore[operator]
+            if not int(self._socket.get(zmq.EVENTS)) & _READABLE:
                 break
             try:
                 command = msgspec.json.decode(self._socket.recv(), type=_Command)

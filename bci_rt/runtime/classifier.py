@@ -183,7 +183,7 @@ class _Classifier:
         if news == self._announced and not heartbeat:
             return
         self._announced = news
-        latencies_ms = [round(1e3 * latency, 2) for latency in _percentiles(self._latencies_s)] or [None, None]
+        p50_ms, p99_ms = _percentiles_ms(self._latencies_s)
         self._publisher.publish(
             messages.Status,
             state=state,
@@ -195,8 +195,8 @@ class _Classifier:
             samples_lost=board.samples_lost,
             hops_skipped=sum(board.hops_skipped),
             restarts=board.restarts,
-            latency_p50_ms=latencies_ms[0],
-            latency_p99_ms=latencies_ms[1],
+            latency_p50_ms=p50_ms,
+            latency_p99_ms=p99_ms,
             effective_sfreq=round(board.effective_sfreq, 3) or None,
             recording=board.text("recording") or "off",
         )
@@ -205,7 +205,7 @@ class _Classifier:
             self._heartbeat_due = max(self._heartbeat_due + _HEARTBEAT_S, now() + _HEARTBEAT_S / 2)
 
 
-def _percentiles(values: Iterable[float]) -> list[float]:
-    """The 50th and the 99th, or nothing without values."""
-    ordered = sorted(values)
-    return [ordered[int(share * len(ordered))] for share in (0.5, 0.99) if ordered]
+def _percentiles_ms(seconds: Iterable[float]) -> list[float | None]:
+    """The 50th and the 99th."""
+    ordered = sorted(seconds)
+    return [round(1e3 * ordered[int(share * len(ordered))], 2) if ordered else None for share in (0.5, 0.99)]

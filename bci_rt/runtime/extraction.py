@@ -1,6 +1,7 @@
 """The feature process: samples from their ring, frames into theirs. It wakes once a hop."""
 
 import logging
+import math
 import statistics
 import time
 from collections import deque
@@ -51,7 +52,7 @@ class _Lane:
     def _samples_worth_computing(self) -> int:
         in_time = self._plan.late_after_s(self._board.burst_s) * self._plan.speed * self._sfreq
         affordable = _CATCH_UP_SHARE * self._plan.ttl_s // max(statistics.median_low(self._costs_s), 1e-6)
-        return int(max(min(in_time, affordable * self.hop_samples), self.hop_samples)) + 1
+        return math.ceil(max(min(in_time, affordable * self.hop_samples), self.hop_samples) - 1e-6)
 
 
 def work(worker: Worker) -> None:

@@ -14,11 +14,11 @@ another process, and nobody waits for these readers: one that falls a whole ring
 very wide stream) goes on from the present.
 """
 
-import math
 from collections.abc import Callable
 from pathlib import Path
 
 from bci_rt.decoding.model import Model
+from bci_rt.decoding.settings import check_budget
 from bci_rt.errors import BciError
 from bci_rt.runtime.rows import newest_sample, pack_marker, read_markers, to_chunks
 from bci_rt.runtime.shared import Role
@@ -58,9 +58,7 @@ class Service:
 
     def set_budget(self, false_per_min: float) -> None:
         """Set the sensitivity. A status with the new `false_per_min` and `threshold` confirms it, and is recorded."""
-        if not 0 < false_per_min < math.inf:
-            raise BciError(f"A budget of {false_per_min} false events a minute is not possible. Use a number above 0.")
-        self._board.false_per_min = false_per_min
+        self._board.false_per_min = check_budget(false_per_min)
         self._shared.frames.wake()
 
     def stream_time(self, lsl_time: float) -> float:

@@ -10,8 +10,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from bci_rt.decoding import archive
 from bci_rt.decoding.model import Model
-from bci_rt.errors import BciError
 from bci_rt.outputs.messages import KINDS
 from bci_rt.runtime.ring import HEADER_BYTES, Ring
 from bci_rt.stream import StreamInfo
@@ -79,7 +79,7 @@ _REGIONS = {
     "markers": _MIB,
     "cues": _MIB,
     "infos": _MIB,
-    "models": 64 * _MIB,
+    "models": archive.MAX_BYTES + _MIB,
     **{role.name: _MIB // 4 for role in Role},
 }
 _BOARD_BYTES = 8192
@@ -138,13 +138,7 @@ class Shared:
         return None if content is None else Model.from_bytes(content)
 
     def set_model(self, model: Model) -> None:
-        content = model.to_bytes()
-        if not self.models.fits([content]):
-            raise BciError(
-                f"The model takes {len(content) // _MIB} MB, and the limit is {_REGIONS['models'] // _MIB}. "
-                "Train on fewer channels or features."
-            )
-        self.models.put([content])
+        self.models.put([model.to_bytes()])
 
     def unlink(self) -> None:
         self._segment.unlink()
