@@ -22,7 +22,6 @@ from bci_rt.decoding.settings import TrainSettings
 from bci_rt.decoding.threshold import BUDGETS, Thresholds
 from bci_rt.decoding.trials import check_markers, fingerprint, trials_of
 from bci_rt.errors import BciError
-from bci_rt.features.recipe import Recipe
 from bci_rt.stream import Array, Recording
 
 log = logging.getLogger(__name__)
@@ -33,7 +32,7 @@ PRIOR_LOGIT = -1.5
 """p_move takes about one moment in five to be the start of a movement."""
 
 
-def _silent(step: str, share: float) -> None:
+def silent(step: str, share: float) -> None:
     pass
 
 
@@ -45,11 +44,10 @@ def runs_of(recordings: Sequence[Recording], settings: TrainSettings) -> list[Ru
 
 
 @threadpool_limits.wrap(limits=1)  # The matrices are small, and a live session may be running beside this.
-def train(runs: Sequence[Run], settings: TrainSettings, progress: Progress = _silent) -> Model:
+def train(runs: Sequence[Run], settings: TrainSettings, progress: Progress = silent) -> Model:
     paradigm, labels = paradigm_named(settings.paradigm), settings.labels
-    _check_trials(Counter(t.label for run in runs for t in run.trials if not run.hides(t.onset)), labels, "")
+    trained_on = check_runs(runs, settings)
     design = design_for(runs[0].recording.info, settings)
-    trained_on = _provenance(runs, design.recipe)
     if settings.channels is None and not SENSORIMOTOR & set(map(canonical, design.recipe.electrodes)):
         log.warning(
             "No channel has a sensorimotor name such as C3, so %s are used. They may pick up eyes or muscles: "
@@ -89,7 +87,10 @@ def train(runs: Sequence[Run], settings: TrainSettings, progress: Progress = _si
     return Model(about, weights)
 
 
-def _provenance(runs: Sequence[Run], recipe: Recipe) -> tuple[TrainedOn, ...]:
+def check_runs(runs: Sequence[Run], settings: TrainSettings) -> tuple[TrainedOn, ...]:
+    """Refuse too few trials, a missing channel and a recording given twice. Say what the recordings are."""
+    _check_trials(Counter(t.label for run in runs for t in run.trials if not run.hides(t.onset)), settings.labels, "")
+    recipe = design_for(runs[0].recording.info, settings).recipe
     seen: dict[str, TrainedOn] = {}
     for recording in (run.recording for run in runs):
         info, mark = recording.info, fingerprint(recording, recipe)

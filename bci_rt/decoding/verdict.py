@@ -8,9 +8,9 @@ WHAT_TO_TRY = (
 )
 
 
-def no_better_than_chance(chance: float) -> str:
+def no_better_than_chance(chance: float, found: str) -> str:
     return (
-        f"No better than chance: events at random times would detect {chance:.0%}. "
+        f"No better than chance. {found} As many events at random times would detect {chance:.0%}. "
         f"Do not let this model move anything. {WHAT_TO_TRY}"
     )
 
@@ -34,5 +34,5 @@ def prospects(model: Model) -> list[str]:
         + ".",
     ]
     if expected.better_than_chance:
-        return [*lines, f"Better than chance: events at random times would detect {expected.chance:.0%}."]
-    return [*lines, no_better_than_chance(expected.chance)]
+        return [*lines, f"Better than chance: as many events at random times would detect {expected.chance:.0%}."]
+    return [*lines, no_better_than_chance(expected.chance, f"It detected {expected.detected:.0%}.")]

@@ -39,7 +39,13 @@ class Tally:
         return Tally(self.outcomes + other.outcomes, self.false + other.false, self.rest_s + other.rest_s)
 
 
-def tally(intents: Sequence[tuple[float, str]], trials: Sequence[Marker], duration_s: float, paradigm: str) -> Tally:
+def tally(
+    intents: Sequence[tuple[float, str]],
+    trials: Sequence[Marker],
+    duration_s: float,
+    paradigm: str,
+    start_s: float = 0.0,
+) -> Tally:
     """Score (stream time, label) pairs. An intent late in a movement is neither a detection nor a false event."""
     rules = paradigm_named(paradigm)
     times = np.array([time for time, _ in intents])
@@ -47,4 +53,4 @@ def tally(intents: Sequence[tuple[float, str]], trials: Sequence[Marker], durati
     for trial, hit in zip(trials, rules.first_hits(times, trials), strict=True):
         found = (intents[hit][1], float(times[hit] - trial.onset)) if hit >= 0 else (None, None)
         outcomes.append(Outcome(trial, *found))
-    return Tally(tuple(outcomes), int(rules.at_rest(times, trials).sum()), rules.rest_s(trials, 0.0, duration_s))
+    return Tally(tuple(outcomes), int(rules.at_rest(times, trials).sum()), rules.rest_s(trials, start_s, duration_s))

@@ -1,0 +1,91 @@
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from bci_rt.cli.flags import split
+from bci_rt.cli.offline import check_output, progress, read_files, say, warn
+from bci_rt.cli.source_flags import FileFlags
+from bci_rt.cli.train_flags import TrainFlags
+from bci_rt.errors import BciError
+
+
+@dataclass(frozen=True)
+class FolderFlags:
+    runs: Annotated[
+        str | None, Option(help="In a folder: only files whose names hold one of these, such as R03,R07.")
+    ] = None
+    jobs: Annotated[int | None, Option(min=1, help="In a folder: people at a time. Default: one a core.")] = None
+    scheduler: Annotated[str | None, Option(help="In a folder: a Dask scheduler, such as tcp://HOST:8786.")] = None
+
+
+def evaluate(
+    files: Annotated[list[Path], Argument(help="One person's recordings, or one folder of people.")],
+    *,
+    model: Annotated[Path | None, Option(help="Test this model. Without one, cross-validate.")] = None,
+    flags: TrainFlags,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    report: Annotated[Path | None, Option(help="Also write an HTML report here.")] = None,
+    folder_flags: FolderFlags,
+    file_flags: FileFlags,
+) -> None:
+    """Score a detector as if live, beside chance."""
+    flags.settings()
+    if len(files) == 1 and files[0].is_dir():
+        if report:
+            raise BciError("--report describes one person. Name that person's files, or use --json for the folder.")
+        _evaluate_folder(files[0], model, flags, as_json, folder_flags, file_flags)
+        return
+    if folder_flags != FolderFlags():
+        raise BciError(
+            "--runs, --jobs and --scheduler apply to a folder of people. Give one folder, or leave them out."
+        )
+    if report:
+        check_output(report, files, (".html", ".htm"))
+
+    from bci_rt.decoding.model import Model
+
+    loaded, recordings = model and Model.load(model), read_files(files, file_flags)
+    with progress() as show:
+        from bci_rt.evaluation import streaming, wording
+
+        if loaded:
+            evaluation = streaming.with_model(recordings, loaded, flags.given(), show)
+        else:
+            evaluation = streaming.cross_validate(recordings, flags.settings(), show)
+    figures = evaluation.to_dict()
+    warn(figures["warnings"])
+    if as_json:
+        print(json.dumps(figures, allow_nan=False))
+    else:
+        say([figures["verdict"], f"{figures['method']}."])
+        for table in wording.tables(figures):
+            say(["", *wording.as_lines(table)])
+    if report:
+        from bci_rt.evaluation.report import render
+
+        report.write_text(render(evaluation), encoding="utf-8")
+
+
+def _evaluate_folder(
+    folder: Path, model: Path | None, flags: TrainFlags, as_json: bool, spread: FolderFlags, file_flags: FileFlags
+) -> None:
+    from bci_rt import cohort
+    from bci_rt.decoding.model import Model
+    from bci_rt.evaluation import wording
+
+    if not (model or flags.events or flags.onsets_from):
+        raise BciError("Say which markers are movements, as in --events T1=left,T2=right, or give a --model.")
+    protocol = cohort.Protocol(file_flags.options(), flags.given(), Model.load(model).to_bytes() if model else None)
+    people = cohort.find_people(folder, split(spread.runs))
+    result = cohort.evaluate_people(people, protocol, spread.jobs or -1, spread.scheduler)
+    for row in result["people"]:
+        warn(f"{row['person']}: {text}" for text in (*row["warnings"], row["error"]) if text)
+    if as_json:
+        print(json.dumps(result, allow_nan=False))
+    else:
+        say(wording.as_lines(wording.by_person(result)))
+    if not result["summary"]["people"]:
+        raise BciError(f"No one in {folder} could be evaluated. The warnings above say why.")

@@ -1,0 +1,127 @@
+"""Evaluating a folder of people, spread over cores or a cluster."""
+
+import contextlib
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import joblib
+
+from bci_rt import files
+from bci_rt.decoding.model import Model
+from bci_rt.decoding.settings import TrainSettings
+from bci_rt.decoding.trials import trials_of
+from bci_rt.errors import BciError
+from bci_rt.evaluation import streaming
+from bci_rt.evaluation.events import Tally
+from bci_rt.evaluation.results import headline
+from bci_rt.features.recipe import Recipe
+from bci_rt.stream import Recording, SourceOptions
+
+log = logging.getLogger(__name__)
+
+SUFFIXES = (".edf", ".bdf", ".gdf", ".vhdr", ".set", ".fif", ".xdf")
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """How each person is evaluated."""
+
+    options: SourceOptions
+    given: dict[str, Any]
+    """The training settings that the user gave."""
+    model: bytes | None = None
+
+
+def find_people(folder: Path, runs: Sequence[str] | None) -> dict[str, list[Path]]:
+    """Each subfolder with recordings is a person; in BIDS, each `sub-*`. Without subfolders, the folder is one."""
+
+    def recordings(paths: Iterator[Path]) -> list[Path]:
+        found = (path for path in paths if path.suffix.lower() in SUFFIXES and not path.name.startswith("."))
+        return sorted(path.absolute() for path in found if not runs or any(run in path.name for run in runs))
+
+    if subjects := sorted(folder.glob("sub-*/")):
+        people = {subject.name: recordings(subject.rglob("*_eeg.*")) for subject in subjects}
+    else:
+        people = {person.name: recordings(person.rglob("*")) for person in sorted(folder.glob("[!.]*/"))}
+    people = {name: paths for name, paths in people.items() if paths}
+    if not people and not recordings(folder.iterdir()):
+        raise BciError(
+            f"{folder} holds no recording ({', '.join(SUFFIXES)}){' that matches --runs' if runs else ''}. "
+            "Give a folder with a subfolder for each person, or a BIDS folder."
+        )
+    return people or {folder.resolve().name: recordings(folder.iterdir())}
+
+
+def evaluate_people(
+    people: dict[str, list[Path]], protocol: Protocol, jobs: int = -1, scheduler: str | None = None
+) -> dict[str, Any]:
+    """A row for each person, and a summary that pools the trials of all who could be evaluated."""
+    rows, total = [], Tally()
+    with _backend(scheduler):
+        tasks = (joblib.delayed(_person)(name, paths, protocol) for name, paths in people.items())
+        n_jobs = -1 if scheduler else min(joblib.effective_n_jobs(jobs), len(people))
+        for row, count in joblib.Parallel(n_jobs, return_as="generator")(tasks):
+            rows.append(row)
+            total += count
+            log.info("%d of %d people done", len(rows), len(people))
+    evaluated = [row for row in rows if row["error"] is None]
+    counts = {"people": len(evaluated), "better_than_chance": sum(row["better_than_chance"] for row in evaluated)}
+    return {"people": rows, "summary": headline(total) | counts | {"failed": len(rows) - len(evaluated)}}
+
+
+@contextlib.contextmanager
+def _backend(scheduler: str | None) -> Iterator[None]:
+    if scheduler is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise BciError("--scheduler needs Dask. In the checkout, run: pip install '.[cluster]'") from error
+    try:
+        client = Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise BciError(f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler`.") from error
+    with client, joblib.parallel_config("dask"):
+        yield
+
+
+def _person(name: str, paths: Sequence[Path], protocol: Protocol) -> tuple[dict[str, Any], Tally]:
+    warnings: list[str] = []
+    try:
+        model = None if protocol.model is None else Model.from_bytes(protocol.model)
+        recordings = _usable(paths, protocol, model, warnings)
+        if model is None:
+            evaluation = streaming.cross_validate(recordings, TrainSettings(**protocol.given))
+        else:
+            evaluation = streaming.with_model(recordings, model, protocol.given)
+    except (BciError, MemoryError) as error:
+        return {"person": name, "error": str(error) or "Out of memory. Lower --jobs.", "warnings": warnings}, Tally()
+    figures = evaluation.to_dict()
+    return {"person": name, "error": None} | figures | {"warnings": warnings + figures["warnings"]}, evaluation.tally()
+
+
+def _usable(paths: Sequence[Path], protocol: Protocol, model: Model | None, warnings: list[str]) -> list[Recording]:
+    """A file that cannot be used costs its person that file, and nothing more."""
+    recordings = []
+    for path in paths:
+        try:
+            recording = files.read(path, protocol.options)
+            if model is not None:
+                model.check_source(recording.info)
+            else:
+                settings = TrainSettings(**protocol.given)
+                Recipe.for_source(recording.info, (), settings.channels, settings.montage)
+                if not trials_of(recording, settings):
+                    raise BciError("It has none of the markers in --events.")
+        except BciError as error:
+            warnings.append(f"Left out {path.name}: {error}")
+        else:
+            recordings.append(recording)
+            warnings += [f"{path.name}: {warning}" for warning in recording.warnings]
+    if not recordings:
+        raise BciError("No recording could be used.")
+    return recordings

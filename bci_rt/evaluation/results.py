@@ -1,0 +1,137 @@
+"""The figures of an evaluation, and their verdict."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bci_rt.decoding import chance
+from bci_rt.decoding.paradigms import paradigm_named
+from bci_rt.decoding.settings import REST
+from bci_rt.decoding.verdict import no_better_than_chance
+from bci_rt.evaluation import statistics
+from bci_rt.evaluation.events import Tally
+from bci_rt.evaluation.traces import Trace
+from bci_rt.stream import Array
+
+
+def headline(count: Tally) -> dict[str, Any]:
+    """None where there is nothing to take a share of."""
+    delays = count.delays
+    return {
+        "trials": count.trials,
+        "detected": len(delays) / count.trials if count.trials else None,
+        "false_per_min": 60 * count.false / count.rest_s if count.rest_s else None,
+        "median_delay_s": float(np.median(delays)) if delays else None,
+        "right_label": count.right_label / len(delays) if delays else None,
+    }
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    traces: tuple[Trace, ...]
+    method: str
+    budget: float
+    warnings: tuple[str, ...] = ()
+    tested_on_training_data: bool = False
+
+    def __repr__(self) -> str:
+        return f"<Evaluation: {self.to_dict()['verdict']}>"
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.traces[0].model.labels
+
+    def tally(self, false_per_min: float | None = None) -> Tally:
+        return sum((trace.tally(false_per_min) for trace in self.traces), Tally())
+
+    def area(self, scores: Callable[[Trace], Array]) -> tuple[float, tuple[float, float]] | None:
+        """The AUC of trials against equally long stretches of rest, by their peak score, with its interval."""
+        peaks = [trace.peaks(scores(trace)) for trace in self.traces]
+        moving, resting = (np.concatenate(side) for side in zip(*peaks, strict=True))
+        if not (len(moving) and len(resting)):
+            return None
+        area = statistics.auc(moving, resting)
+        return area, statistics.auc_interval(area, len(moving), len(resting))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every figure, fit for JSON. Shares run from 0 to 1, and intervals are 95%."""
+        return dict(self._figures)
+
+    @cached_property
+    def _figures(self) -> dict[str, Any]:
+        count = self.tally()
+        delays, minutes = count.delays, count.rest_s / 60
+        auc, auc_interval = self.area(lambda trace: trace.logits - trace.threshold) or (None, None)
+        luck = self._chance(count)
+        figures = headline(count) | {
+            "detected_interval": chance.interval(len(delays), count.trials) if count.trials else None,
+            "false_events": count.false,
+            "rest_s": count.rest_s,
+            "false_per_min_interval": statistics.rate_interval(count.false, minutes) if minutes else None,
+            "budget": self.budget,
+            "delays_s": delays,
+            "median_delay_interval": statistics.median_interval(delays) if delays else None,
+            "right_label_interval": chance.interval(count.right_label, len(delays)) if delays else None,
+            "confusion": self._confusion(count),
+            "auc": auc,
+            "auc_interval": auc_interval,
+            "chance": luck,
+            "better_than_chance": bool(count.trials) and luck["p_value"] < chance.ALPHA,
+            "ready_share": float(np.concatenate([trace.ready for trace in self.traces]).mean()),
+            "method": self.method,
+            "tested_on_training_data": self.tested_on_training_data,
+            "files": [{"name": trace.name} | headline(trace.tally()) for trace in self.traces],
+            "warnings": list(self.warnings),
+        }
+        return {"verdict": _verdict(figures)} | figures
+
+    def _chance(self, count: Tally) -> dict[str, Any]:
+        levels: dict[str, Any] = dict.fromkeys(
+            ("detected", "p_value", "label_binomial_level", "label_permutation_level", "label_p_value")
+        )
+        if count.trials:
+            hits = sum(
+                chance.expected_hits(
+                    np.array([time for time, _ in t.intents]), t.trials, t.span, paradigm_named(t.paradigm)
+                )
+                for t in self.traces
+            )
+            levels["detected"] = hits / count.trials
+            levels["p_value"] = chance.p_value(len(count.delays), count.trials, levels["detected"])
+        pairs = [(outcome.trial.label, outcome.label) for outcome in count.outcomes if outcome.label is not None]
+        if pairs and len(self.labels) > 1:
+            true, given = zip(*pairs, strict=True)
+            levels["label_binomial_level"] = statistics.binomial_level(len(pairs), len(self.labels))
+            levels["label_permutation_level"], levels["label_p_value"] = statistics.permutation_level(true, given)
+        return levels
+
+    def _confusion(self, count: Tally) -> dict[str, dict[str, int]]:
+        """What happened, then what was reported. A miss is reported as rest, and rest reported as rest has no count."""
+        pairs = Counter((outcome.trial.label, outcome.label or REST) for outcome in count.outcomes)
+        for trace in self.traces:
+            at_rest = paradigm_named(trace.paradigm).at_rest(np.array([t for t, _ in trace.intents]), trace.trials)
+            pairs.update((REST, label) for (_, label), false in zip(trace.intents, at_rest, strict=True) if false)
+        names = (*self.labels, REST)
+        return {true: {given: pairs[true, given] for given in names if {true, given} != {REST}} for true in names}
+
+
+def _verdict(figures: dict[str, Any]) -> str:
+    false = figures["false_per_min"] or 0.0
+    if not figures["trials"]:
+        return f"No movement was marked, so only false events were measured: {false:.1f} a minute."
+    found = f"It detected {figures['detected']:.0%} of {figures['trials']} movements, with {false:.1f} false events a minute."
+    luck = figures["chance"]
+    if figures["tested_on_training_data"]:
+        return f"Not a fair test: the model was trained on this data. {found}"
+    if not figures["better_than_chance"]:
+        return no_better_than_chance(luck["detected"], found)
+    verdict = f"Better than chance. {found}"
+    if (figures["false_per_min_interval"] or (0.0,))[0] > figures["budget"]:
+        verdict += f" That is clearly over the budget of {figures['budget']:g}: lower --false-per-min, or train again."
+    if (luck["label_p_value"] or 0.0) > 0.05:
+        verdict += " Which movement it was is not shown to be more than a guess."
+    return verdict

@@ -1,0 +1,85 @@
+"""Evaluation streams recordings through the same extractor and decoder as a live session."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import msgspec
+from threadpoolctl import threadpool_limits
+
+from bci_rt.channels import listing
+from bci_rt.decoding import training
+from bci_rt.decoding.examples import Progress, Run
+from bci_rt.decoding.folds import cut_times
+from bci_rt.decoding.model import Model
+from bci_rt.decoding.settings import TrainSettings
+from bci_rt.decoding.trials import check_markers, fingerprint, trials_of
+from bci_rt.errors import BciError
+from bci_rt.evaluation.results import Evaluation
+from bci_rt.evaluation.traces import trace
+from bci_rt.stream import Recording
+
+_ABOUT_THE_TEST = ("events", "paradigm", "onsets_from", "false_per_min")
+
+
+@threadpool_limits.wrap(limits=1)
+def with_model(
+    recordings: Sequence[Recording], model: Model, changes: dict[str, Any], progress: Progress = training.silent
+) -> Evaluation:
+    """`changes` replaces those of the model's settings that say how to read the markers, or its budget."""
+    if fixed := [f"--{name.replace('_', '-')}" for name in changes if name not in _ABOUT_THE_TEST]:
+        raise BciError(f"{listing(fixed)} cannot change a trained model. Leave that out, or leave out --model.")
+    settings = TrainSettings(**(msgspec.structs.asdict(model.description.settings) | changes))
+    if unknown := [label for label in settings.labels if label not in model.labels]:
+        raise BciError(f"The model has no label {listing(unknown)}, only {listing(model.labels)}. Correct --events.")
+    if "events" in changes:
+        check_markers(recordings, settings, need_all=False)
+    trained_on = {file.fingerprint for file in model.description.trained_on}
+    traces, warnings, seen = [], [], False
+    for index, recording in enumerate(recordings):
+        progress("Streaming", index / len(recordings))
+        name, trials = recording.info.name, trials_of(recording, settings)
+        traces.append(trace(recording, model, trials, settings.paradigm, settings.false_per_min))
+        warnings += model.warnings_for(recording.info)
+        if fingerprint(recording, model.recipe) in trained_on:
+            seen = True
+            warnings.append(f"The model was trained on {name}, so these figures are too good. Test on another file.")
+        if not trials:
+            warnings.append(
+                f"{name} has no marker {listing(list(settings.events))}, so all of it counts as rest. "
+                "If it holds movements, name their markers with --events."
+            )
+    method = "A trained model, streamed causally" + (", partly on its own training data" if seen else "")
+    return Evaluation(tuple(traces), method, settings.false_per_min, tuple(dict.fromkeys(warnings)), seen)
+
+
+@threadpool_limits.wrap(limits=1)
+def cross_validate(
+    recordings: Sequence[Recording], settings: TrainSettings, progress: Progress = training.silent
+) -> Evaluation:
+    """Leave out one recording at a time, or one time block at a time if a single recording holds the trials."""
+    runs = training.runs_of(recordings, settings)
+    training.check_runs(runs, settings)
+    folds: list[tuple[list[Run], Run]] = []
+    by_block = sum(bool(run.trials) for run in runs) == 1
+    for run in runs:
+        others = [other for other in runs if other is not run]
+        if by_block and run.trials:
+            blocks = [
+                Run(run.recording, run.trials, span) for span in pairwise(cut_times([t.onset for t in run.trials]))
+            ]
+            folds += [([*others, block], block) for block in blocks]
+        else:
+            folds.append((others, Run(run.recording, run.trials, (0.0, run.recording.duration_s))))
+    traces = []
+    for index, (seen, tested) in enumerate(folds):
+        progress(f"Training and testing, {index + 1} of {len(folds)}", index / len(folds))
+        try:
+            model = training.train(seen, settings)
+        except BciError as error:
+            raise BciError(f"With {'part of ' * by_block}{tested.recording.info.name} left out: {error}") from error
+        traces.append(
+            trace(tested.recording, model, tested.trials, settings.paradigm, settings.false_per_min, tested.held_out)
+        )
+    method = f"Each {'time block' if by_block else 'recording'} streamed causally through a model trained on the others"
+    return Evaluation(tuple(traces), method, settings.false_per_min)

@@ -1,0 +1,113 @@
+"""What the live code did on one recording, kept for scoring and for the report."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bci_rt.decoding.decoder import Decoder
+from bci_rt.decoding.events import Intent
+from bci_rt.decoding.linear import filtered
+from bci_rt.decoding.model import Model
+from bci_rt.decoding.paradigms import paradigm_named
+from bci_rt.decoding.trigger import firing_hops
+from bci_rt.evaluation.events import Tally, tally
+from bci_rt.features.extractor import Extractor
+from bci_rt.stream import Array, Marker, Recording
+
+AROUND_S = (-2.0, 4.0)
+"""The stretch around each marker over which features are averaged."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    name: str
+    model: Model
+    paradigm: str
+    span: tuple[float, float]
+    """The stream time that was tested."""
+    trials: Sequence[Marker]
+    intents: Sequence[tuple[float, str]]
+    times: Array
+    ready: NDArray[np.bool_]
+    logits: Array
+    threshold: float
+    shares: dict[str, Array]
+    """What each feature adds to the logit."""
+    columns: Sequence[str]
+    around: dict[str, Array]
+    """For each label, the evidence over AROUND_S summed over its trials: (n_hops, n_columns)."""
+
+    def tally(self, false_per_min: float | None = None) -> Tally:
+        """Of the intents, or of those that another budget would have given, which have no labels."""
+        intents = self.intents
+        if false_per_min is not None:
+            above = self.ready & (self.logits > self.model.threshold_for(false_per_min))
+            intents = [(time, "") for time in self.times[firing_hops(above, self.model.description.trigger)]]
+        return tally(intents, self.trials, self.span[1], self.paradigm, self.span[0])
+
+    def peaks(self, scores: Array) -> tuple[list[float], list[float]]:
+        """The highest score in each trial's detection window, and in each stretch of rest that is as long."""
+        rules, scores = paradigm_named(self.paradigm), np.where(self.ready, scores, -np.inf)
+        windows = (np.searchsorted(self.times, np.add(trial.onset, rules.hit)) for trial in self.trials)
+        moving = [scores[first:last].max(initial=-np.inf) for first, last in windows]
+        length = round((rules.hit[1] - rules.hit[0]) / self.model.recipe.hop_s)
+        rest = rules.at_rest(self.times, self.trials) & self.ready
+        stretches = np.flatnonzero(np.diff(rest, prepend=False, append=False)).reshape(-1, 2)
+        ends = [end for first, last in stretches for end in range(last, first + length - 1, -length)]
+        return moving, [scores[end - length : end].max() for end in ends]
+
+
+def trace(
+    recording: Recording,
+    model: Model,
+    trials: Sequence[Marker],
+    paradigm: str,
+    false_per_min: float,
+    span: tuple[float, float] = (-np.inf, np.inf),
+) -> Trace:
+    """Stream the recording from its start, and keep what happened within the span."""
+    model.check_source(recording.info)
+    extractor, decoder, hop_s = Extractor(model.recipe, recording.info), Decoder(model), model.recipe.hop_s
+    decoder.set_budget(false_per_min)
+    start, stop = max(span[0], 0.0), min(span[1], recording.duration_s)
+    n_hops = int(stop / hop_s) + 2
+    times, ready, logits = np.arange(n_hops) * hop_s, np.zeros(n_hops, bool), np.zeros(n_hops)
+    evidence, intents = np.zeros((n_hops, len(extractor.names)), np.float32), []
+    for frame in extractor.frames(recording):
+        if frame.stream_time >= stop:
+            break
+        events = decoder.push(frame)
+        intents += [
+            (frame.stream_time, e.label) for e in events if isinstance(e, Intent) and frame.stream_time >= start
+        ]
+        times[frame.hop], ready[frame.hop] = frame.stream_time, decoder.state == "ready"
+        logits[frame.hop], evidence[frame.hop] = decoder.logits[0], decoder.evidence
+    trials = [trial for trial in trials if start <= trial.onset < stop]
+    kept = (start <= times) & (times < stop)
+    bounds = np.cumsum([0, *model.description.columns.values()])
+    shares = {
+        name: filtered(evidence[:, first:last], model.weights.taps[:, first:last, :1])[kept, 0]
+        for name, first, last in zip(model.recipe.features, bounds, bounds[1:], strict=False)
+    }
+    offsets = np.arange(round(AROUND_S[0] / hop_s), round(AROUND_S[1] / hop_s) + 1)
+    around = {label: np.zeros((len(offsets), evidence.shape[1])) for label in model.labels}
+    for trial in trials:
+        around[trial.label] += evidence.take(round(trial.onset / hop_s) + offsets, axis=0, mode="clip")
+    whole = (start, stop) == (0.0, recording.duration_s)
+    return Trace(
+        name=recording.info.name + ("" if whole else f", {start:.0f} to {stop:.0f} s"),
+        model=model,
+        paradigm=paradigm,
+        span=(start, stop),
+        trials=trials,
+        intents=intents,
+        times=times[kept],
+        ready=ready[kept],
+        logits=logits[kept],
+        threshold=model.threshold_for(false_per_min),
+        shares=shares,
+        columns=extractor.names,
+        around=around,
+    )
