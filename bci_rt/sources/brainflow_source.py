@@ -18,7 +18,7 @@ from bci_rt.sources.reopening import Reopening
 from bci_rt.stream import Array, Chunk, SourceOptions, StreamInfo
 
 SILENCE_S = 3.0
-_POLL_S = 0.002  # BrainFlow has no call that waits for data.
+_POLL_S = 0.008  # BrainFlow has no call that waits for data, and each poll costs CPU.
 _BUFFER_S = 60
 _SHORT_CYCLE_S = 10.0
 _FTDI_REMEDY = (

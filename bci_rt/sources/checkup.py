@@ -102,6 +102,8 @@ def check_source(spec: str, options: SourceOptions, seconds: float | None) -> di
     ]
     report = summary.report(health.samples_lost, markers, ())
     report["warnings"] = [*health.warnings, *(remedies or report["warnings"])]
+    if not faults:
+        report["warnings"].append("No channel was judged: that needs over a second of EEG, at 32 Hz or more.")
     if live and health.samples_lost > 0.01 * summary.n_samples:
         report["warnings"].append("Over 1% of the samples were lost. Move the amplifier closer to its receiver.")
     for channel in report["channels"]:
