@@ -15,7 +15,7 @@ from bci_rt.errors import BciError
 def run(
     source: SourceArgument,
     *,
-    model: Annotated[Path | None, Option(help="From `bci-rt train`. Without one, monitor and record.")] = None,
+    model: Annotated[Path | None, Option(help="A model, or a recording made with one. Else only monitor.")] = None,
     service: ServiceFlags,
     features: Annotated[str | None, Option(help="Also publish these features as the stream bci-rt-features.")] = None,
     channels: Annotated[str | None, Option(help="The channels of --features, or to monitor: names, or all.")] = None,

@@ -43,6 +43,8 @@ class ServiceFlags:
 
         if not _TTL_RANGE_S[0] <= self.ttl <= _TTL_RANGE_S[1]:
             raise BciError(f"--ttl is {self.ttl:g}. Use {_TTL_RANGE_S[0]:g} to {_TTL_RANGE_S[1]:g} seconds.")
+        if self.serial_out is not None and self.serial_out == source_flags.serial_port:
+            raise BciError(f"{self.serial_out} is the amplifier's port. Give --serial-out the effector's.")
         access = Access(self.zmq, self.keys, self.insecure)
         return Plan(
             source=source,

@@ -42,9 +42,8 @@ class FeatureOutlet:
     def __init__(self, names: Sequence[str], rate: float) -> None:
         self._outlet = _outlet("features", "Features", names, "float32", rate)
 
-    def send(self, values: Array, lsl_time: float, trusted: bool) -> None:
-        row = values.astype(np.float32) if trusted else np.full(len(values), np.nan, np.float32)
-        self._outlet.push_chunk(row[None], lsl_time)
+    def send(self, values: Array, lsl_time: float) -> None:
+        self._outlet.push_chunk(values.astype(np.float32)[None], lsl_time)
 
     def close(self) -> None:
         _let_inlets_catch_up(self._outlet)

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import math
+import os
 import time
 from dataclasses import replace
 from functools import partial
@@ -14,13 +15,16 @@ from bci_rt.runtime.rows import newest_sample, pack_marker, read_markers, to_row
 from bci_rt.runtime.shared import NEXT, Role
 from bci_rt.runtime.worker import Stopping, Worker
 from bci_rt.sources.base import EndOfStream, Source, SourceLost
+from bci_rt.sources.intake import samples_in_break
 from bci_rt.sources.opening import is_file, open_source
-from bci_rt.stream import BRIDGE_S, Chunk, Marker, Recording
+from bci_rt.stream import Chunk, Marker, Recording
 
 log = logging.getLogger(__name__)
 
 _READ_S = 0.1
 _RETRY_S = 0.5
+_LONGEST_NAP_S = 0.025
+_AWAKE_BEFORE_S = 0.005 if os.name == "posix" else 0.02  # Windows may oversleep by 15 ms.
 
 
 def work(worker: Worker) -> None:
@@ -92,6 +96,7 @@ class _Acquisition:
         while self._worker.running() and self._position < self._end:
             if (chunk := self._source.read(_READ_S)) is not None and chunk.data.shape[1]:
                 self._store(chunk)
+                self._nap(chunk)
             elif now() > deadline:
                 break
             if self._cues.backlog:
@@ -121,12 +126,21 @@ class _Acquisition:
             self._samples.wake()  # The reader is waiting for a count of rows, some of which will never come.
         self._position = stop
 
+    def _nap(self, last: Chunk) -> None:
+        """Let samples gather while the next hop is far off: waking for each would be most of the service's work."""
+        assert last.times is not None
+        measured = self._board.effective_sfreq
+        if self._plan.lossless or not measured or self._board.burst_s > 1.5 * _LONGEST_NAP_S:
+            return
+        due = last.times[-1] + self._samples.awaited() / max(measured, self._sfreq * self._plan.speed)
+        if (nap_s := min(due - _AWAKE_BEFORE_S - now(), _LONGEST_NAP_S)) > 0:
+            time.sleep(nap_s)
+
     def _leave_gap(self, first: Chunk) -> None:
         _, last_time = newest_sample(self._samples) or (0, 0.0)
         assert first.times is not None
         speed = 0.0 if self._plan.lossless else self._plan.speed
-        # Never short enough to be bridged: nothing says that the two stretches join.
-        gap = round(max((first.times[0] - last_time) * speed, 2 * BRIDGE_S) * self._sfreq) + 1
+        gap = samples_in_break(float(first.times[0] - last_time) * speed, self._sfreq)
         self._mark(Marker(self._offset / self._sfreq, "gap", gap / self._sfreq))
         self._offset += gap
         self._lost_before += gap

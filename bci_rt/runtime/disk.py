@@ -129,7 +129,7 @@ class _Scribe:
 
 class _Recorder:
     def __init__(self, path: Path, plan: Plan, shared: Shared) -> None:
-        from bci_rt.files.recording import RecordingWriter
+        from bci_rt.files.recording import RecordingWriter  # Not at the top, where it would delay the workers' start.
 
         info = shared.info()
         assert info is not None

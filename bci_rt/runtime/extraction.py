@@ -91,7 +91,7 @@ def work(worker: Worker) -> None:
             _hand_over(worker, deciding.push(chunk, newest), deciding.extractor)
             if outlet is not None:
                 for frame in lanes[1].push(chunk, newest):
-                    outlet.send(frame.values, frame.lsl_time, trusted=frame.state != "warming_up")
+                    outlet.send(frame.values, frame.lsl_time)
             position = chunk.stop
     if outlet is not None:
         outlet.close()

@@ -55,6 +55,10 @@ class Ring:
         oldest = min((seat.cursor for seat in self.header.seats if seat.keeps_rows), default=self.written)
         return self.capacity - (self.written - oldest)
 
+    def awaited(self) -> int:
+        """How many more rows the reader in seat 0 is sleeping for."""
+        return max(self._sleeper.wanted - self.written, 0)
+
     def write(self, rows: NDArray) -> None:
         """Add at most `capacity` rows. Readers see all of them or none."""
         header, start = self.header, self.header.written

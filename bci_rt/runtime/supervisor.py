@@ -41,7 +41,7 @@ def serve(
 
     `watch` gets the published messages, in this thread. `console` is run as a further process: see `hooks`.
     """
-    model = None if plan.model is None else Model.load(plan.model)
+    model = None if plan.model is None else _read_model(plan.model)
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     shared = Shared()
     try:
@@ -51,6 +51,17 @@ def serve(
             _Supervisor(plan, shared, watch, console).run()
     finally:
         shared.unlink()
+
+
+def _read_model(path: Path) -> Model:
+    """From a model file, or from a recording of a session that used one."""
+    if path.suffix.lower() != ".xdf":
+        return Model.load(path)
+    from bci_rt.files.recording import stored_model
+
+    if (content := stored_model(path)) is None:
+        raise BciError(f"{path} holds no model. Give a file from `bci-rt train`, or a recording made with one.")
+    return Model.from_bytes(content, f"The model in {path}")
 
 
 class _Supervisor:
@@ -122,7 +133,7 @@ class _Supervisor:
 
     def _load_model(self, path: Path) -> None:
         try:
-            model, info = Model.load(path), self._shared.info()
+            model, info = _read_model(path), self._shared.info()
             assert info is not None
             model.check_source(info)
             self._shared.set_model(model)

@@ -124,7 +124,7 @@ def test_a_serial_line_in_trouble_says_so_and_then_gets_the_release(device, trou
 
 
 def test_a_missing_serial_port_is_named(tmp_path):
-    with pytest.raises(BciError, match="Cannot open the serial output .*absent"):
+    with pytest.raises(BciError, match=r"Cannot open the serial output .*absent"):
         SerialOutput(str(tmp_path / "absent"), 9600)
 
 
