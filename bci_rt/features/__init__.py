@@ -5,13 +5,14 @@ from typing import Any
 
 from bci_rt.features.catalogue import CATALOGUE
 
-__all__ = list(CATALOGUE)
+_HOMES = {name: entry.module for name, entry in CATALOGUE.items()} | {"reference_radius": "radius"}
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use: the classifier process needs this package's frames and recipes, but not numba.
-    if name in CATALOGUE:
-        return getattr(import_module(f"{__name__}.{CATALOGUE[name].module}"), name)
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

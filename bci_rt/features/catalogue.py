@@ -23,6 +23,16 @@ CATALOGUE = {
     "slow": Entry("slow_potential", "Slow"),
     "band_power": Entry("power", "BandPower"),
     "covariance": Entry("spatial", "Covariance"),
+    "rqa": Entry("recurrence", "Rqa"),
+    "k2": Entry("kolmogorov", "K2"),
+    "correlation_dimension": Entry("correlation_sum", "CorrelationDimension"),
+    "rescaled_range": Entry("hurst_range", "RescaledRange"),
+    "lyapunov": Entry("divergence", "Lyapunov"),
+    "singular_entropy": Entry("singular_spectrum", "SingularEntropy"),
+    "plv": Entry("synchrony", "Plv"),
+    "pli": Entry("synchrony", "Pli"),
+    "phase": Entry("slow_phase", "Phase"),
+    "pac": Entry("coupling", "Pac"),
 }
 
 
