@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 from bci_rt.dsp.bands import RATE
 from bci_rt.dsp.jit import kernel
 from bci_rt.features.base import Feature, Windows, over_windows
-from bci_rt.features.checks import check_count, check_positive, for_pairing, has_signal
+from bci_rt.features.checks import MAX_PAIRED_SAMPLES, check_count, check_positive, for_pairing, has_signal
 from bci_rt.features.radius import embedding_reach
 from bci_rt.stream import Array
 
 DIMENSION, DELAY, THEILER = 5, 1, 10
 MAX_ANGLE = 0.5
 """In radians: how far a new neighbour's direction may turn from the old one's."""
+_INDEX_BITS = (1 << MAX_PAIRED_SAMPLES.bit_length()) - 1
 
 
 def lyapunov(
@@ -25,7 +26,7 @@ def lyapunov(
     evolve: int = 1,
     theiler: int = THEILER,
 ) -> Array:
-    """The mean rate Σ log₂(L′/L) / elapsed time at which the distance L to a neighbouring state grows to L′.
+    """The mean rate Σ log₂(after / before) / elapsed time at which the distance to a neighbouring state grows.
 
     x is (..., n_samples) and the result is (...), in bits a sample, or bits a second if `sfreq` is given. States are
     delay vectors of `dimension` samples, `delay` apart. Every `evolve` samples the neighbour is replaced by the nearest
@@ -51,12 +52,7 @@ def _exponents(windows: Array, wanted: Array, dimension: int, delay: int, evolve
         x, growth, elapsed = windows[row], 0.0, 0
         direction[:] = 0.0
         for now in range(0, n_states, evolve):
-            squares[:], along[:] = 0.0, 0.0
-            for k in range(dimension):
-                coordinates, own, weight = x[k * delay :], x[now + k * delay], direction[k]
-                for j in range(n_states):
-                    squares[j] += (coordinates[j] - own) ** 2
-                    along[j] += (coordinates[j] - own) * weight
+            _separations(x, now, delay, direction, squares, along)
             squares[max(now - theiler, 0) : now + theiler + 1] = 0.0
             neighbour = _nearest(squares, along, math.cos(MAX_ANGLE) ** 2)
             if neighbour < 0:
@@ -77,18 +73,30 @@ def _exponents(windows: Array, wanted: Array, dimension: int, delay: int, evolve
 
 
 @kernel
+def _separations(x: Array, now: int, delay: int, direction: Array, squares: Array, along: Array) -> None:
+    """From the state at `now` to each state: the squared distance, and the part that lies along `direction`."""
+    for j in range(len(squares)):
+        squares[j] = along[j] = 0.0
+    for k in range(len(direction)):
+        coordinates, own, weight = x[k * delay :], x[now + k * delay], direction[k]
+        for j in range(len(squares)):
+            step = coordinates[j] - own
+            squares[j] += step * step
+            along[j] += step * weight
+
+
+@kernel
 def _nearest(squares: Array, along: Array, least_alignment: float) -> int:
     """The state with the least squared distance above 0, of those whose squared cosine is high enough; else -1."""
     # Positive floats sort as their bits do, and a minimum of integers vectorises where one of floats does not.
+    # The state's number rides along in the lowest bits.
     bits, none = squares.view(np.int64), np.int64(2**63 - 1)
     least = none
     for j in range(len(squares)):
-        allowed = (squares[j] > 0) & (along[j] ** 2 >= least_alignment * squares[j])
-        least = min(least, bits[j] if allowed else none)
-    for j in range(len(squares)):
-        if bits[j] == least and along[j] ** 2 >= least_alignment * squares[j]:
-            return j
-    return -1
+        allowed = (squares[j] > 0) & (along[j] * along[j] >= least_alignment * squares[j])
+        key = (bits[j] & ~_INDEX_BITS) | j
+        least = min(least, key | (none * np.int64(not allowed)))
+    return -1 if least == none else least & _INDEX_BITS
 
 
 class Lyapunov(Feature):

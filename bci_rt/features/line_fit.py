@@ -7,7 +7,7 @@ from bci_rt.stream import Array
 
 
 def log_slopes(x: Array, y: NDArray) -> Array:
-    """The least-squares slope of log y against x for each row of y, over its points above 0. NaN with fewer than two."""
+    """The least-squares slope of log y against x for each row of y, over its points above 0; NaN under two."""
     used = y > 0
     with np.errstate(all="ignore"):
         centred = used * (x - (used @ x / used.sum(axis=1))[:, None])
