@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
 
 from bci_rt.decoding.examples import Examples, Mask
@@ -16,14 +15,13 @@ from bci_rt.decoding.folds import Blocks
 from bci_rt.decoding.linear import discriminants, filtered, lagged
 from bci_rt.decoding.paradigms import Paradigm
 from bci_rt.decoding.presets import Design, Family
+from bci_rt.decoding.symmetry import Symmetry
 from bci_rt.stream import Array
 
 FUSION_SHRINKAGE = 0.4
-LABEL_C = 0.01
+LABEL_C = 0.02
 """The inverse strength of the penalty on the weights that choose the label."""
-LABEL_SPANS = 3
-"""The label rests on the newest spans alone."""
-EARLY_S = 0.2
+EARLY_S = 0.3
 """Strong movements fire before they are taught to, and need the right label then too."""
 MAX_COVARIANCE_HOPS = 1200
 """Neighbouring hops say much the same, so for a wide family this many, evenly spread, give its covariance."""
@@ -43,13 +41,15 @@ class Filter:
 class _Member:
     """One family's columns and examples."""
 
-    def __init__(self, family: Family, examples: Examples, classes: NDArray[np.int64], n_labels: int) -> None:
+    def __init__(self, family: Family, examples: Examples, paradigm: Paradigm, labels: Sequence[str]) -> None:
         names = [(feature, name) for feature, columns in examples.columns.items() for name in columns]
         self.picks = np.flatnonzero(
             [f in family.features and name.startswith(family.outputs or "") for f, name in names]
         )
         self.evidence = examples.evidence[:, self.picks]
-        self._family, self._rest, self._classes, self._n_labels = family, examples.rest, classes, n_labels
+        self._family, self._rest, self._n_labels = family, examples.rest, len(labels)
+        self._classes = examples.classes(labels, paradigm.brief if family.lags > 1 else paradigm.lasting)
+        self._symmetry = Symmetry(labels, [names[pick][1] for pick in self.picks])
         self._samples = lagged(self.evidence, family.lags).reshape(len(self.evidence), -1)
 
     def fit(self, training: Mask) -> Filter:
@@ -61,6 +61,9 @@ class _Member:
         moving = means[seen].mean(axis=0) if seen else at_rest
         contrasts = np.zeros((1 + self._n_labels, samples.shape[1]))
         contrasts[0], contrasts[1:][seen] = moving - at_rest, means[seen] - moving
+        contrasts[1:] = self._symmetry.blend(contrasts[1:].reshape(self._n_labels, self._family.lags, -1)).reshape(
+            self._n_labels, -1
+        )
         rows = np.flatnonzero(training)
         if samples.shape[1] > WIDE:
             rows = rows[:: -(-len(rows) // MAX_COVARIANCE_HOPS)]
@@ -78,14 +81,13 @@ class Fusion:
     def __init__(self, design: Design, examples: Examples, paradigm: Paradigm, labels: Sequence[str]) -> None:
         self.blocks = Blocks(examples)
         self._examples, self._spans, self._n_labels = examples, design.spans, len(labels)
-        self._members = [
-            _Member(
-                f, examples, examples.classes(labels, paradigm.brief if f.lags > 1 else paradigm.lasting), len(labels)
-            )
-            for f in design.families
-        ]
+        self._members = [_Member(family, examples, paradigm, labels) for family in design.families]
         self.deciding = examples.classes(labels, paradigm.decide) >= 0
         self._labelling = examples.classes(labels, (paradigm.decide[0] - EARLY_S, paradigm.decide[1]))
+        # What came before the movement differs from rest only by the rhythm of the trials, which is not to be learned.
+        # Those spans may still cancel noise.
+        earliest = round((paradigm.decide[0] - paradigm.hit[0]) / examples.hop_s)
+        self._n_signal_spans = sum(start < earliest for start in design.spans[:-1])
         self._fitted: dict[frozenset[int], list[tuple[Filter, Array]]] = {}
 
     def _families(self, without: frozenset[int]) -> list[tuple[Filter, Array]]:
@@ -108,13 +110,15 @@ class Fusion:
         weights = np.zeros(spans.shape[1:])
         weights[..., 0], shift = self._movement_weights(spans[..., 0], training)
         if self._n_labels > 1:
-            weights[:LABEL_SPANS, :, 1:] = self._label_weights(spans[:, :LABEL_SPANS, :, 1:], training)[..., None]
+            newest = slice(self._n_signal_spans)
+            weights[newest, :, 1:] = self._label_weights(spans[:, newest, :, 1:], training)[..., None]
         lengths = np.diff(self._spans)
         return self._joined(np.repeat(weights / lengths[:, None, None], lengths, axis=0), shift, without)
 
     def _movement_weights(self, spans: Array, training: Mask) -> tuple[Array, float]:
         samples, rest = spans.reshape(len(spans), -1), training & self._examples.rest
         contrast = _mean(samples, training & self.deciding) - _mean(samples, rest)
+        contrast[self._n_signal_spans * spans.shape[2] :] = 0.0
         weights = discriminants(samples[rest], contrast, FUSION_SHRINKAGE)
         weights /= (samples[rest] @ weights).std() + 1e-300
         return weights.reshape(spans.shape[1:]), -float(_mean(samples, rest) @ weights)
@@ -127,7 +131,9 @@ class Fusion:
         samples = np.moveaxis(spans[rows], -1, 1).reshape(rows.sum() * self._n_labels, -1)
         is_label = (self._labelling[rows, None] == np.arange(self._n_labels)).ravel()
         regression = LogisticRegression(C=LABEL_C / self._n_labels, fit_intercept=False, class_weight="balanced")
-        return regression.fit(samples, is_label).coef_.reshape(spans.shape[1:3]) * (1 - 1 / self._n_labels)
+        # Each family already points at its label, so a negative weight could only be fitting noise.
+        weights = regression.fit(samples, is_label).coef_.clip(min=0.0)
+        return weights.reshape(spans.shape[1:3]) * (1 - 1 / self._n_labels)
 
     def _joined(self, weights: Array, shift: float, without: frozenset[int]) -> Filter:
         """The families' filters followed by the fusion's, which is (n_lags, n_families, 1 + n_labels)."""

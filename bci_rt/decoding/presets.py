@@ -70,7 +70,7 @@ def design_for(info: StreamInfo, settings: TrainSettings) -> Design:
     return Design(
         msgspec.structs.replace(recipe, features=features, subsets=subsets, whitened=whitened),
         (*families, Family(thesis)) if thesis else tuple(families),
-        spans=(0, 1, 3, 5, 8, 12, 17),
+        spans=(0, 1, 3, 5, 8, 12, 19),
         trigger=TriggerSettings(fire_after=1),
     )
 

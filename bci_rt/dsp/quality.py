@@ -22,15 +22,20 @@ HOLD_S = 0.5
 """A burst counts for this long after it has left that span."""
 USUAL_S = 20.0
 """The time over which an electrode's usual size is followed."""
-BLINK_PEAK, BLINK_FLOOR_UV = 8.0, 100.0
+BLINK_PEAK, BLINK_FLOOR_UV = 6.0, 80.0
 """A blink peaks at this many times the electrode's usual RMS, and above this level."""
 MUSCLE_RISE, MUSCLE_FLOOR_UV = 4.0, 8.0
 """A muscle burst has this many times the usual RMS at 30-45 Hz, and more than this."""
+TENSION_RISE, TENSION_FLOOR_UV = 1.8, 2.0
+"""A weaker burst shows in what the electrodes do not share, on most of them at once. It must be caught, because its
+end looks like the loss of rhythm that a movement brings."""
+SETTLING_HOPS = 10
 MAINS_UV = 150.0
 """The RMS of hum that means a loose electrode. The notch copes with less."""
 SILENT_SHARE = 0.01
 """An electrode this far below the cap's median RMS carries converter noise alone."""
 
+_HOPS = 3
 _MISSING, _FLAT, _MAINS, _BLINK, _MUSCLE = (
     int(Fault[name]) for name in ("MISSING", "FLAT", "MAINS", "BLINK", "MUSCLE")
 )
@@ -40,7 +45,7 @@ class Quality:
     def __init__(self, sfreq: float, n_electrodes: int, window_s: float, hop_s: float) -> None:
         self._timing = np.array([window_s * sfreq, HOLD_S * sfreq, hop_s / USUAL_S])
         self._span = round(max(SPAN_S, hop_s) * RATE)
-        self._usual = np.zeros((3, n_electrodes))  # log RMS in the two bands, and the hops that they rest on
+        self._usual = np.zeros((4, n_electrodes))  # log RMS: broad, muscle, unshared muscle; then the hops seen
         self._last_burst = np.full((3, n_electrodes), -np.inf)  # silence, blink, muscle
 
     def assess(self, conditioner: Conditioner, bank: FilterBank, index: int) -> NDArray[np.uint8]:
@@ -55,40 +60,67 @@ def _assess(
     broad: Array, muscle: Array, dead: Array, hum: Array, index: int, timing: Array, usual: Array, last_burst: Array
 ) -> Array:
     window, hold, rate = timing
-    n_samples, n_electrodes = broad.shape
-    rms, peak = np.zeros((2, n_electrodes)), np.zeros(n_electrodes)
-    for t in range(n_samples):
+    n_electrodes = broad.shape[1]
+    sizes, peak = np.empty((3, n_electrodes)), np.zeros(n_electrodes)
+    sizes[0], sizes[1] = _rms(broad, np.zeros(n_electrodes)), _rms(muscle, np.zeros(n_electrodes))
+    for t in range(len(broad)):
         for c in range(n_electrodes):
-            rms[0, c] += broad[t, c] ** 2
-            rms[1, c] += muscle[t, c] ** 2
             peak[c] = max(peak[c], abs(broad[t, c]))
-    rms = np.sqrt(rms / n_samples)
-    silent = SILENT_SHARE * np.sort(rms[0])[(n_electrodes - 1) // 2]
-    faults = np.zeros(n_electrodes, np.uint8)
+    silent = SILENT_SHARE * np.sort(sizes[0])[(n_electrodes - 1) // 2]
+    faults, calm = np.zeros(n_electrodes, np.uint8), np.zeros(n_electrodes)
     for c in range(n_electrodes):
         for kind in range(3):
             if index - dead[kind, c] < window:
                 faults[c] |= _MISSING << kind
-        if not faults[c] and rms[0, c] <= silent:
+        if not faults[c] and sizes[0, c] <= silent:
             last_burst[0, c] = index
         if index - last_burst[0, c] < hold:
             faults[c] |= _FLAT
-        if faults[c]:
-            continue
-        if usual[2, c]:
+        if not faults[c] and usual[_HOPS, c]:
             if peak[c] > max(BLINK_PEAK * math.exp(usual[0, c]), BLINK_FLOOR_UV):
                 last_burst[1, c] = index
-            if rms[1, c] > max(MUSCLE_RISE * math.exp(usual[1, c]), MUSCLE_FLOOR_UV):
+            if sizes[1, c] > max(MUSCLE_RISE * math.exp(usual[1, c]), MUSCLE_FLOOR_UV):
                 last_burst[2, c] = index
-        usual[2, c] += 1
-        for band in range(2):
-            # A bounded step, so that bursts barely move the usual size while a lasting change still does.
-            change = math.log(rms[band, c] + 1e-30) - usual[band, c]
-            step = max(1 / usual[2, c], rate)
-            usual[band, c] += step * (change if usual[2, c] < 10 else min(max(change, -1.0), 1.0))
-        faults[c] = (
-            _MAINS * (hum[c] > MAINS_UV**2)
-            + _BLINK * (index - last_burst[1, c] < hold)
-            + _MUSCLE * (index - last_burst[2, c] < hold)
-        )
+        calm[c] = not faults[c] and last_burst[2, c] < index
+    sizes[2] = _rms(muscle, calm / calm.sum() if calm.sum() > 2 else 0 * calm)
+    tense = 0
+    for c in range(n_electrodes):
+        if calm[c] and usual[_HOPS, c] >= SETTLING_HOPS:
+            tense += sizes[2, c] > max(TENSION_RISE * math.exp(usual[2, c]), TENSION_FLOOR_UV)
+    for c in range(n_electrodes):
+        if not faults[c]:
+            if tense > max(n_electrodes / 2, 2):
+                last_burst[2, c] = index
+            _follow(usual[:, c], sizes[:, c], rate)
+            faults[c] = (
+                _MAINS * (hum[c] > MAINS_UV**2)
+                + _BLINK * (index - last_burst[1, c] < hold)
+                + _MUSCLE * (index - last_burst[2, c] < hold)
+            )
     return faults
+
+
+@kernel
+def _rms(x: Array, reference: Array) -> Array:
+    """Of each electrode of (n_samples, n_electrodes), less the mix of all that `reference` gives."""
+    n_samples, n_electrodes = x.shape
+    total = np.zeros(n_electrodes)
+    for t in range(n_samples):
+        common = 0.0
+        for c in range(n_electrodes):
+            common += reference[c] * x[t, c]
+        for c in range(n_electrodes):
+            total[c] += (x[t, c] - common) ** 2
+    for c in range(n_electrodes):
+        total[c] = math.sqrt(total[c] / n_samples)
+    return total
+
+
+@kernel
+def _follow(usual: Array, sizes: Array, rate: float) -> None:
+    """A bounded step, so that bursts barely move an electrode's usual size while a lasting change still does."""
+    usual[_HOPS] += 1
+    bound = np.inf if usual[_HOPS] < SETTLING_HOPS else 0.7
+    for kind in range(len(sizes)):
+        change = math.log(sizes[kind] + 1e-30) - usual[kind]
+        usual[kind] += max(1 / usual[_HOPS], rate) * min(max(change, -bound), bound)

@@ -13,7 +13,7 @@ MEMORY_S = 30.0
 REFRESH_S = 1.0
 """The covariance moves at every hop, but its inverse root is costly and is renewed only this often."""
 SHRINKAGE = 0.02
-EARLY_SHRINKAGE_S = 0.0
+EARLY_SHRINKAGE_S = 0.1
 """More shrinkage, this divided by the seconds seen, while the covariance rests on little signal."""
 LOUDEST = 3.0
 """No hop counts for more than this many usual ones, so that a burst does not linger in the covariance."""
