@@ -1,0 +1,171 @@
+"""Offline analyses, each of which writes a figure and a CSV."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from bci_rt.cli.flags import as_command
+from bci_rt.cli.offline import check_output, progress, read_files, say
+from bci_rt.cli.source_flags import FileFlags
+from bci_rt.cli.train_flags import MONTAGE_HELP, NOTCH_HELP, TrainFlags
+from bci_rt.errors import BciError
+
+if TYPE_CHECKING:
+    from bci_rt.decoding.settings import TrainSettings
+    from bci_rt.study.epochs import Moments
+
+study = typer.Typer(no_args_is_help=True, help=__doc__, rich_markup_mode=None)
+
+Files = Annotated[list[Path], Argument(help="Recordings of one person.")]
+Features = Annotated[str, Option(help="Which features; see `bci-rt features --list`.")]
+PICTURES = (".png", ".svg", ".pdf")
+
+
+@dataclass(frozen=True)
+class TrialFlags:
+    events: Annotated[str | None, Option(help="Markers and their labels, such as T1=left,T2=right.")] = None
+    paradigm: Annotated[str | None, Option(help="cued (default), or self-paced if markers are onsets.")] = None
+    onsets_from: Annotated[str | None, Option(help="An EMG, force or button channel that shows the onsets.")] = None
+    channels: Annotated[str | None, Option(help="Channels, or all. Default: C3,Cz,C4; all in `channels`.")] = None
+    montage: Annotated[str | None, Option(help=MONTAGE_HELP)] = None
+    notch: Annotated[str | None, Option(help=NOTCH_HELP)] = None
+    rest_at: Annotated[
+        float | None, Option(help="Seconds from the marker that stand for rest. Default: -0.5 cued, -3 self-paced.")
+    ] = None
+    move_at: Annotated[float | None, Option(help="The same for movement. Default: 2 cued, 1 self-paced.")] = None
+
+    def resolve(self, features: str | None = None, intend_at: float | None = None) -> "tuple[TrainSettings, Moments]":
+        from bci_rt.study.epochs import MOMENTS
+
+        shared: dict[str, Any] = {name: value for name, value in vars(self).items() if not name.endswith("_at")}
+        settings = TrainFlags(features=features, **shared).settings()
+        given = {"rest": self.rest_at, "intention": intend_at, "execution": self.move_at}
+        moments = dataclasses.replace(MOMENTS[settings.paradigm], **{k: v for k, v in given.items() if v is not None})
+        if moments.rest == moments.execution:
+            raise BciError(f"Rest and movement are both at {moments.rest:g} s. Move --rest-at or --move-at.")
+        return settings, moments
+
+
+@dataclass(frozen=True)
+class OutputFlags:
+    output: Annotated[
+        Path, Option("--output", "-o", help="The CSV to write, or a folder for files named after the study.")
+    ] = Path()
+    figure: Annotated[Path | None, Option(help="The figure: .png, .svg or .pdf. Default: beside the CSV.")] = None
+
+    def prepare(self, name: str, inputs: Sequence[Path]) -> tuple[Path, Path]:
+        """The CSV and the figure, checked before the work starts."""
+        table, figure = self.output, self.figure
+        if table.is_dir() or not (table.suffix or table.exists()):
+            table.mkdir(parents=True, exist_ok=True)
+            table /= f"{name}.csv"
+        elif table.suffix.lower() in PICTURES and figure is None:
+            table, figure = table.with_suffix(".csv"), table
+        figure = figure or table.with_suffix(".png")
+        if table.suffix.lower() != ".csv":
+            raise BciError(f"Cannot write a table to {table}. Give --output a *.csv name, or a folder.")
+        if figure.suffix.lower() not in PICTURES:
+            raise BciError(f"Cannot draw into {figure}. Give --figure a name that ends in {', '.join(PICTURES)}.")
+        check_output(table, inputs, (".csv",))
+        check_output(figure, inputs, PICTURES)
+        return table, figure
+
+
+def _report(result: Any, draw: Callable[[Any], Any], paths: tuple[Path, Path], inputs: Sequence[Path]) -> None:
+    from bci_rt.study import figures, output
+
+    say(result.summary())
+    tables = {output.table_path(paths[0], name): table for name, table in result.tables().items()}
+    for path, table in tables.items():
+        check_output(path, inputs, (".csv",))
+        output.write_table(path, table)
+    figures.save(draw, result, paths[1])
+    say([f"Wrote {', '.join(map(str, tables))} and {paths[1]}."])
+
+
+@study.command()
+@as_command
+def timecourse(
+    files: Files,
+    *,
+    trial_flags: TrialFlags,
+    intend_at: Annotated[float | None, Option(help="And for intention. Default: 0.4 cued, -0.2 self-paced.")] = None,
+    features: Features = "arfima,erd",
+    classes: Annotated[
+        str | None,
+        Option(
+            help="movement: against the rest before it. labels: those of --events, against each other. states: rest, "
+            "intention and execution. Default: labels if --events names rest, else movement."
+        ),
+    ] = None,
+    start: Annotated[float | None, Option(help="The first time point. Default: -1 cued, -3 self-paced.")] = None,
+    stop: Annotated[float | None, Option(help="The last. Default: 3. With states, they are -0.2 and 0.2.")] = None,
+    repeats: Annotated[int, Option(min=1, max=100, help="Times that the ten folds are drawn.")] = 10,
+    permutations: Annotated[int, Option(min=19, max=10_000, help="Shuffles for the corrected level.")] = 200,
+    shrinkage: Annotated[float, Option(min=0.001, max=0.999, help="Of each LDA's covariance.")] = 0.1,
+    output_flags: OutputFlags,
+    file_flags: FileFlags,
+) -> None:
+    """Accuracy against time: one LDA for each time point, and temporal generalisation."""
+    from threadpoolctl import threadpool_limits
+
+    from bci_rt.decoding.settings import REST
+    from bci_rt.study import epochs, figures
+    from bci_rt.study.timecourse import decode, pose
+
+    settings, moments = trial_flags.resolve(features, intend_at)
+    classes = classes or ("labels" if REST in settings.events.values() else "movement")
+    first, last = epochs.SPANS["states" if classes == "states" else settings.paradigm]
+    times = epochs.times_between(first if start is None else start, last if stop is None else stop)
+    paths = output_flags.prepare("timecourse", files)
+    recordings = read_files(files, file_flags)
+    with progress() as show, threadpool_limits(1):  # The matrices are too small to share out.
+        result = decode(
+            pose(recordings, settings, classes, times, moments, show), repeats, permutations, shrinkage, show
+        )
+    _report(result, figures.timecourse, paths, files)
+
+
+@study.command()
+@as_command
+def lrtc(files: Files, trial_flags: TrialFlags, output_flags: OutputFlags, file_flags: FileFlags) -> None:
+    """Whether long-range correlation is real, and rises with movement."""
+    from bci_rt.study import figures
+    from bci_rt.study.lrtc import examine
+
+    settings, moments = trial_flags.resolve()
+    paths = output_flags.prepare("lrtc", files)
+    recordings = read_files(files, file_flags)
+    with progress() as show:
+        result = examine(recordings, settings, moments, show)
+    _report(result, figures.lrtc, paths, files)
+
+
+@study.command()
+@as_command
+def channels(
+    files: Files,
+    *,
+    trial_flags: TrialFlags,
+    features: Features = "band_power,slow,hurst",
+    classes: Annotated[str, Option(help="What selection tells apart: movement (from rest) or labels.")] = "movement",
+    scalp_mean: Annotated[bool, Option("--scalp-mean", help="Regress out the other channels' mean change.")] = False,
+    max_columns: Annotated[int, Option(min=1, max=32, help="The most columns that a fold selects.")] = 8,
+    output_flags: OutputFlags,
+    file_flags: FileFlags,
+) -> None:
+    """Which channels and features carry the movement: GLM maps, and forward selection."""
+    from bci_rt.study import figures
+    from bci_rt.study.channels import survey
+
+    settings, moments = trial_flags.resolve(features)
+    paths = output_flags.prepare("channels", files)
+    recordings = read_files(files, file_flags)
+    with progress() as show:
+        result = survey(recordings, settings, classes, moments, scalp_mean, max_columns, show)
+    _report(result, figures.channels, paths, files)
