@@ -2,7 +2,7 @@
 
 Runs the simulator through `bci-rt run --speed max` with a model, the recorder and the events file, and samples each
 process's resident memory. Prints JSON, and exits 1 if a process grew by more than 5 MB after the first quarter.
-It writes about 0.4 GB an hour of signal to a temporary folder.
+It writes about 0.1 GB for each hour of signal to a temporary folder.
 """
 
 import argparse

@@ -10,11 +10,11 @@ import jsonschema
 import numpy as np
 import psutil
 import pytest
-from bci_rt.decoding.decoder import Decoder
 
 import bci_rt
 from bci_rt.bundled import bundled
 from bci_rt.client import Client, Score
+from bci_rt.decoding.decoder import Decoder
 from bci_rt.features.extractor import Extractor
 from bci_rt.files.recording import read_session
 from bci_rt.lsl import load_pylsl

@@ -12,6 +12,7 @@ from bci_rt.bundled import bundled
 from bci_rt.lsl import now
 from bci_rt.outputs.access import make_keys
 from bci_rt.runtime.child import CRASH_LOOP
+from bci_rt.stream import Marker
 from benchmarks.faults import DECK, audit_order
 from benchmarks.faulty_amplifier import FaultyAmplifier
 from benchmarks.soak import soak
@@ -80,6 +81,21 @@ def test_a_file_resumes_where_it_was_until_a_crash_loop_ends_the_service(tmp_pat
     recording, original = bci_rt.read(service.folder / "r.xdf"), bci_rt.read(TEST_FILE)
     assert np.array_equal(recording.data, original.read(0, recording.n_samples))
     assert recording.markers == tuple(each for each in original.markers if each.onset < recording.duration_s)
+
+
+def test_a_live_recording_marks_a_restart_and_survives_a_killed_supervisor(tmp_path):
+    with Running(tmp_path, "sim", "--speed", 3, "--no-lsl") as service:
+        service.until("status", state="ready")
+        service.worker("acquisition").kill()
+        status = service.until("status", after=service.until("status", restarts=1, state="warming_up")["sent"] + 1)
+        service.look_around()
+        service.process.kill()
+        wait_until(lambda: not service.leftovers())
+    recording = bci_rt.read(service.recording)
+    ((position, lost),), sfreq = recording.gaps, recording.info.sfreq
+    assert Marker(position / sfreq, "gap", lost / sfreq) in recording.markers
+    assert status["samples_lost"] == lost
+    assert recording.duration_s > status["stream_time"] - 3
 
 
 def test_half_second_bursts_are_no_stall_and_a_frozen_stage_drops_to_the_present(tmp_path, sim_model):
