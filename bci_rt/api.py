@@ -43,11 +43,11 @@ def read(
     raise BciError(f"Cannot read a {type(source).__name__}. Pass a path, a recording or a continuous MNE Raw.")
 
 
-def train(recordings: Any, events: Mapping[str, str] | None = None, paradigm: str = "cued", **settings: Any) -> Model:
+def train(recordings: Any, events: Mapping[str, str] | None = None, paradigm: str = "", **settings: Any) -> Model:
     """Fit a model to one recording or a list of them, each anything that `read` takes.
 
     `events` gives the movement label for each marker. The other keywords are the flags of `bci-rt train`, such as
-    `preset`, `false_per_min`, `channels` and `features`, with lists for what is comma-separated there.
+    `preset`, `false_per_min`, `channels` and `features`. What is comma-separated there may be a list.
     """
     from bci_rt.decoding import training
 
@@ -88,6 +88,9 @@ def _settings(events: Mapping[str, str] | None, **settings: Any) -> TrainSetting
     if events is not None and not isinstance(events, Mapping):
         raise BciError(f"events is {events!r}. Pass a label for each marker, such as {{'T1': 'left', 'T2': 'right'}}.")
     settings["events"] = {str(marker): label for marker, label in (events or {}).items()}
+    for name in ("channels", "features", "without", "target"):
+        if isinstance(settings.get(name), str):
+            settings[name] = [item.strip() for item in settings[name].split(",")]
     if "notch" in settings:
         settings["notch"] = str(settings["notch"])
     try:

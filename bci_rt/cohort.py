@@ -115,7 +115,7 @@ def _usable(paths: Sequence[Path], protocol: Protocol, model: Model | None, warn
             else:
                 settings = TrainSettings(**protocol.given)
                 Recipe.for_source(recording.info, (), settings.channels, settings.montage)
-                if not trials_of(recording, settings):
+                if settings.labels and not trials_of(recording, settings):
                     raise BciError("It has none of the markers in --events.")
         except BciError as error:
             warnings.append(f"Left out {path.name}: {error}")

@@ -76,7 +76,7 @@ def _evaluate_folder(
     from bci_rt.decoding.model import Model
     from bci_rt.evaluation import wording
 
-    if not (model or flags.events or flags.onsets_from):
+    if not (model or flags.events or flags.onsets_from or flags.target):
         raise BciError("Say which markers are movements, as in --events T1=left,T2=right, or give a --model.")
     protocol = cohort.Protocol(file_flags.options(), flags.given(), Model.load(model).to_bytes() if model else None)
     people = cohort.find_people(folder, split(spread.runs))

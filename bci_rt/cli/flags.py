@@ -16,7 +16,7 @@ from bci_rt.errors import BciError
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
     """Add --config, and spread each parameter whose type is a dataclass into one flag for each of its fields."""
     groups: dict[str, Any] = {}
-    parameters = []
+    parameters: list[inspect.Parameter] = []
     for parameter in inspect.signature(function).parameters.values():
         if isinstance(parameter.annotation, type) and dataclasses.is_dataclass(parameter.annotation):
             groups[parameter.name] = parameter.annotation
@@ -76,7 +76,11 @@ def _load_settings(context: typer.Context, path: Path | None) -> Path | None:
     commands = context.find_root().command.commands  # type: ignore[attr-defined]
     own = _flags(context.command)
     known = set(own).union(*map(_flags, commands.values()))
-    tables = {name: settings.pop(name) for name in list(settings) if isinstance(settings[name], dict)}
+    tables = {
+        name: settings.pop(name)
+        for name in list(settings)
+        if isinstance(settings[name], dict) and name not in known - set(commands)
+    }
     if unknown := sorted(set(tables) - set(commands)):
         raise BciError(f"{path}: [{unknown[0]}] is not a command. Name a table after one of: {', '.join(commands)}.")
     table = tables.get(context.command_path.split()[1], {})
@@ -95,5 +99,7 @@ def _as_typed(parameter: Any, flag: str, value: Any) -> Any:
     """A setting as it would have come from the command line, so that both pass the same checks."""
     if isinstance(value, bool) and parameter.is_flag:
         return value != (f"--{flag}" in parameter.secondary_opts)
+    if isinstance(value, dict):
+        value = [f"{key}={item}" for key, item in value.items()]
     items = [str(item) for item in (value if isinstance(value, list) else [value])]
     return items if parameter.multiple else ",".join(items)

@@ -26,4 +26,9 @@ def train(
 
         model = training.train(training.runs_of(recordings, settings), settings, show)
     model.save(output)
-    say([f"Wrote {output}: {', '.join(model.labels)} from {listing(model.recipe.channels)}.", *prospects(model)])
+    say(
+        [
+            f"Wrote {output}: {', '.join(model.labels + model.targets)} from {listing(model.recipe.channels)}.",
+            *prospects(model),
+        ]
+    )

@@ -21,7 +21,7 @@ class TrainFlags:
 
     events: Annotated[str | None, Option(help="Markers and their movement labels, such as T1=left,T2=right.")] = None
     paradigm: Annotated[
-        str | None, Option(help="cued (default) if markers are cues; self-paced if they are movement onsets.")
+        str | None, Option(help="cued (default) for cues; self-paced for onsets, as with --onsets-from.")
     ] = None
     preset: Annotated[str | None, Option(help="default, or thesis for Wairagkar's ARFIMA and ERD classifier.")] = None
     false_per_min: Annotated[float | None, Option(help="The budget of false events a minute (default 2).")] = None
@@ -31,14 +31,14 @@ class TrainFlags:
     montage: Annotated[str | None, Option(help=MONTAGE_HELP)] = None
     notch: Annotated[str | None, Option(help=NOTCH_HELP)] = None
     onsets_from: Annotated[str | None, Option(help="An EMG, force or button channel that shows the onsets.")] = None
+    target: Annotated[str | None, Option(help="Channels to follow continuously: an angle, a force or EMG.")] = None
+    decoder: Annotated[str | None, Option(help="For --target: ridge (default), kalman or switched.")] = None
 
     def given(self) -> dict[str, Any]:
         given = {name: value for name, value in vars(self).items() if value is not None}
-        given |= {name: split(given[name]) for name in ("channels", "features", "without") if name in given}
+        given |= {name: split(given[name]) for name in ("channels", "features", "without", "target") if name in given}
         if self.events is not None:
             given["events"] = parse_events(self.events)
-        if self.onsets_from is not None:
-            given.setdefault("paradigm", "self-paced")
         return given
 
     def settings(self) -> "TrainSettings":

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from bci_rt.decoding.baseline import Baseline, standardise
-from bci_rt.decoding.events import Event, Intent, Release, Score
-from bci_rt.decoding.model import Model
+from bci_rt.decoding.events import Event, Intent, Release, Score, Trajectory
+from bci_rt.decoding.model import Model, Regressor
 from bci_rt.decoding.settings import REST, check_budget
 from bci_rt.decoding.trigger import Readiness, Trigger
 from bci_rt.errors import BciError
@@ -18,21 +18,48 @@ def sigmoid(logit: float) -> float:
     return 0.5 + 0.5 * math.tanh(logit / 2)
 
 
+class _RunningFilter:
+    """Taps of (n_lags, n_columns, ...) over the evidence. A lost or bad frame adds nothing, so nothing rests on it."""
+
+    def __init__(self, taps: Array, bias: Array) -> None:
+        self._taps, self._bias = np.ascontiguousarray(np.moveaxis(taps, 1, -1)).reshape(-1, taps.shape[1]), bias
+        self._ahead = np.zeros((len(taps), *bias.shape))  # what the frames so far add to this hop and the next ones
+
+    def push(self, evidence: Array, hops: int) -> Array:
+        ahead = self._ahead
+        ahead[:-hops] = ahead[hops:]
+        ahead[-hops:] = 0.0
+        ahead += (self._taps @ evidence).reshape(ahead.shape)
+        return ahead[0] + self._bias
+
+
+class _Follower:
+    def __init__(self, regressor: Regressor) -> None:
+        self._regressor, self._filter = regressor, _RunningFilter(regressor.taps, regressor.bias)
+        self._memory = np.zeros(len(regressor.gain))
+        self.needs = regressor.taps.any(axis=(0, 2, 3))
+        """The columns that it cannot do without: its weights cancel each other's noise, and fail if one is out."""
+
+    def push(self, evidence: Array, hops: int, probabilities: list[float]) -> list[float]:
+        regressor, by_state = self._regressor, self._filter.push(evidence, hops)
+        output = by_state[0] if len(by_state) == 1 else probabilities @ by_state
+        self._memory = regressor.transition @ self._memory + regressor.gain @ output
+        return (regressor.mean + regressor.spread * self._memory[: len(output)]).tolist()
+
+
 class Decoder:
     def __init__(self, model: Model) -> None:
-        self._model, self._weights, self._labels = model, model.weights, model.labels
-        weights = model.weights
+        self._model, self._labels, weights = model, model.labels, model.weights
         self._baseline = Baseline(weights.logged, weights.offset, weights.relative, model.recipe.hop_s)
-        self._taps = np.ascontiguousarray(weights.taps.transpose(0, 2, 1)).reshape(-1, len(weights.center))
-        # What the frames so far add to the logits of this hop and of the coming ones.
-        self._ahead = np.zeros((len(weights.taps), len(weights.bias)))
+        self._filter = _RunningFilter(weights.taps, weights.bias)
+        self._follower = model.regressor and _Follower(model.regressor)
         self._readiness = Readiness()
         self._trigger = Trigger(model.description.trigger)
         self._hop: int | None = None
         self.state: FrameState = "warming_up"
         self.held: str | None = None
         """The label of the intent that has not been released yet."""
-        self.evidence = np.zeros(len(weights.center))
+        self.evidence = self._no_evidence = np.zeros(len(weights.center))
         """The last frame's standardised values."""
         self.logits = weights.bias
         self.set_budget(model.false_per_min)
@@ -43,27 +70,33 @@ class Decoder:
         """On p_move."""
 
     def push(self, frame: Frame, may_fire: bool = True) -> list[Event]:
-        """A Score, then any Intent or Release."""
+        """With labels, a Score and then any Intent or Release. With targets, a Trajectory if the state is ready."""
         if len(frame.values) != len(self.evidence):
             raise BciError("The model's weights do not fit its features. Copy it again, or run `bci-rt train`.")
         hops = 1 if self._hop is None else max(frame.hop - self._hop, 1)
-        self._hop = frame.hop
-        self.logits = self._accumulate(frame, hops)
-        self.state = self._readiness.push(frame.state, hops)
-        if self.state != "ready":
-            self._trigger.push(False, hops=hops)
-            at_rest = Score(0.0, {REST: 1.0} | dict.fromkeys(self._labels, 0.0))
-            return [at_rest, *self.release(self.state)]
+        self._hop, state, weights = frame.hop, frame.state, self._model.weights
+        if state == "ready" and self._follower and np.isnan(frame.values[self._follower.needs]).any():
+            state = "poor_signal"
+        self.evidence = self._no_evidence
+        if state == "ready":
+            self.evidence = standardise(self._baseline.push(frame.values, frame.hop), weights.center, weights.scale)
+        self.logits = self._filter.push(self.evidence, hops)
+        self.state = self._readiness.push(state, hops)
         move, *sides = self.logits.tolist()
-        p_move, odds = sigmoid(move), [math.exp(side - max(sides)) for side in sides]
+        p_move = sigmoid(move) if self.state == "ready" else 0.0
+        odds = [math.exp(side - max(sides)) for side in sides]
         shares = {label: p_move * odd / sum(odds) for label, odd in zip(self._labels, odds, strict=True)}
-        events: list[Event] = [Score(p_move, {REST: 1 - p_move} | shares)]
-        match self._trigger.push(move > self._threshold, may_fire, hops):
+        events: list[Event] = [Score(p_move, {REST: 1 - p_move} | shares)] if shares else []
+        match self._trigger.push(self.state == "ready" and move > self._threshold, may_fire, hops):
             case "fire":
                 self.held = self._labels[odds.index(1.0)]
                 events.append(Intent(self.held, shares[self.held]))
-            case "release":
-                events += self.release("ended")
+            case step if step == "release" or self.state != "ready":
+                events += self.release("ended" if self.state == "ready" else self.state)
+        if self._follower:
+            values = self._follower.push(self.evidence, hops, [1 - p_move, *shares.values()])
+            if self.state == "ready":
+                events.append(Trajectory(dict(zip(self._model.targets, values, strict=True))))
         return events
 
     def release(self, reason: str) -> list[Event]:
@@ -71,15 +104,3 @@ class Decoder:
         label, self.held = self.held, None
         self._trigger.let_go()
         return [] if label is None else [Release(label, reason)]
-
-    def _accumulate(self, frame: Frame, hops: int) -> Array:
-        """Frames that were lost or bad add nothing, so no decision rests on them."""
-        ahead, weights = self._ahead, self._weights
-        ahead[:-hops] = ahead[hops:]
-        ahead[-hops:] = 0.0
-        if frame.state == "ready":
-            self.evidence = standardise(self._baseline.push(frame.values, frame.hop), weights.center, weights.scale)
-            ahead += (self._taps @ self.evidence).reshape(ahead.shape)
-        else:
-            self.evidence = np.zeros(len(self.evidence))
-        return ahead[0] + weights.bias

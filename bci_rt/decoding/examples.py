@@ -123,7 +123,7 @@ def collect(design: Design, runs: Sequence[Run], paradigm: Paradigm, progress: P
 def _transforms(design: Design, extractor: Extractor) -> dict[str, Array]:
     relative = {name: family.relative for family in design.families for name in family.features}
     rows = [
-        (feature.log_offset is not None, feature.log_offset or 0.0, relative[name])
+        (feature.log_offset is not None, feature.log_offset or 0.0, relative.get(name, False))
         for name, feature in extractor.features.items()
         for _ in extractor.columns[name]
     ]
@@ -131,7 +131,8 @@ def _transforms(design: Design, extractor: Extractor) -> dict[str, Array]:
 
 
 def _check_size(design: Design, columns: dict[str, list[str]], n_hops: int) -> None:
-    n_weights = sum(len(columns[name]) * family.lags for family in design.families for name in family.features)
+    lags = {name: family.lags for family in design.families for name in family.features}
+    n_weights = sum(len(names) * lags.get(feature, 1) for feature, names in columns.items())
     if n_hops * n_weights > MAX_VALUES:
         raise BciError(
             f"{n_hops} hops of {n_weights} values are too much to train on; the limit is {MAX_VALUES:,} in all. "

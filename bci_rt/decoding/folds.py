@@ -1,6 +1,6 @@
 """Blocked cross-validation: unbroken stretches of time, never shuffled hops."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -10,16 +10,17 @@ from bci_rt.decoding.examples import GUARD_S, Examples, Mask
 N_BLOCKS = 5
 
 
-def cut_times(onsets: list[float], n_blocks: int = N_BLOCKS) -> list[float]:
+def cut_times(onsets: Sequence[float]) -> list[float]:
     """Cuts that give each block as many trials, each a guard's length before a trial so that the trial stays whole."""
-    firsts = [onsets[round(block * len(onsets) / n_blocks)] for block in range(1, n_blocks)]
+    firsts = [onsets[block * len(onsets) // N_BLOCKS] for block in range(1, N_BLOCKS)]
     return [-np.inf, *(onset - GUARD_S for onset in firsts), np.inf]
 
 
 class Blocks:
-    def __init__(self, examples: Examples) -> None:
+    def __init__(self, examples: Examples, onsets: list[float] | None = None) -> None:
+        """The blocks share out `onsets`, which by default are the trials'."""
         times = examples.times
-        self.spans = list(pairwise(cut_times([trial.onset for trial in examples.trials])))
+        self.spans = list(pairwise(cut_times(onsets or [trial.onset for trial in examples.trials])))
         self.rows = [slice(*np.searchsorted(times, span)) for span in self.spans]
         self._near = [(start - GUARD_S <= times) & (times < stop + GUARD_S) for start, stop in self.spans]
         self._ready = examples.ready

@@ -5,14 +5,13 @@ Both stages are linear, so together they are one filter over the evidence, which
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from bci_rt.decoding.examples import Examples, Mask
 from bci_rt.decoding.folds import Blocks
-from bci_rt.decoding.linear import discriminants, filtered, lagged
+from bci_rt.decoding.linear import discriminants, filtered, lagged, span_means, spread_over_lags
 from bci_rt.decoding.paradigms import Paradigm
 from bci_rt.decoding.presets import Design, Family
 from bci_rt.decoding.symmetry import Symmetry
@@ -103,17 +102,14 @@ class Fusion:
         for block in set(range(len(self.blocks))) - without:
             rows = self.blocks.rows[block]
             scores[rows] = np.stack([score[rows] for _, score in self._families(without | {block})], axis=1)
-        recent = lagged(scores.reshape(len(scores), -1), self._spans[-1])
-        spans = np.stack([recent[:, start:stop].mean(axis=1) for start, stop in pairwise(self._spans)], axis=1)
-        spans = spans.reshape(len(scores), -1, *scores.shape[1:])
+        spans = span_means(scores.reshape(len(scores), -1), self._spans).reshape(len(scores), -1, *scores.shape[1:])
         training = self.blocks.training(without)
         weights = np.zeros(spans.shape[1:])
         weights[..., 0], shift = self._movement_weights(spans[..., 0], training)
         if self._n_labels > 1:
             newest = slice(self._n_signal_spans)
             weights[newest, :, 1:] = self._label_weights(spans[:, newest, :, 1:], training)[..., None]
-        lengths = np.diff(self._spans)
-        return self._joined(np.repeat(weights / lengths[:, None, None], lengths, axis=0), shift, without)
+        return self._joined(spread_over_lags(weights, self._spans), shift, without)
 
     def _movement_weights(self, spans: Array, training: Mask) -> tuple[Array, float]:
         samples, rest = spans.reshape(len(spans), -1), training & self._examples.rest

@@ -1,5 +1,8 @@
 """The linear algebra that the detector's stages share."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import numpy as np
 from scipy import linalg
 
@@ -10,6 +13,18 @@ def lagged(rows: Array, n_lags: int) -> Array:
     """(n, k) to (n, n_lags, k): each row with those before it, the newest first, and zeros before the start."""
     padded = np.vstack([np.zeros((n_lags - 1, rows.shape[1])), rows])
     return np.lib.stride_tricks.sliding_window_view(padded, n_lags, axis=0)[..., ::-1].transpose(0, 2, 1)
+
+
+def span_means(rows: Array, spans: Sequence[int]) -> Array:
+    """(n, k) to (n, n_spans, k): the mean of the rows between each two of these lags."""
+    recent = lagged(rows, spans[-1])
+    return np.stack([recent[:, start:stop].mean(axis=1) for start, stop in pairwise(spans)], axis=1)
+
+
+def spread_over_lags(weights: Array, spans: Sequence[int]) -> Array:
+    """Weights on span means, (n_spans, k, m), as the taps that do the same."""
+    lengths = np.diff(spans)
+    return np.repeat(weights / lengths[:, None, None], lengths, axis=0)
 
 
 def filtered(rows: Array, taps: Array) -> Array:

@@ -48,6 +48,7 @@ class Description(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     settings: TrainSettings
     trained_on: tuple[TrainedOn, ...]
     expected: Expectation | None
+    """None without labels: such a model only follows its targets, and its detector's weights are zero."""
     created: str
     version: str
     """Of the bci-rt that trained it."""
@@ -70,11 +71,39 @@ class Weights:
 
 
 @dataclass(frozen=True)
+class Regressor:
+    """A continuous decoder. With several states, their outputs are blended by the detector's probabilities."""
+
+    taps: Array
+    """(n_lags, n_columns, n_states, n_targets)."""
+    bias: Array
+    transition: Array
+    gain: Array
+    """memory ← transition·memory + gain·output. Its first n_targets values are the standardised targets."""
+    mean: Array
+    spread: Array
+
+    def fits(self, n_columns: int, n_labels: int, n_targets: int) -> bool:
+        return bool(
+            self.bias.shape in ((1, n_targets), (1 + n_labels, n_targets))
+            and self.taps.size
+            and self.taps.shape[1:] == (n_columns, *self.bias.shape)
+            and self.gain.shape in ((n_targets, n_targets), (2 * n_targets, n_targets))
+            and self.transition.shape == (len(self.gain), len(self.gain))
+            and self.mean.shape == self.spread.shape == (n_targets,)
+        )
+
+
+_REGRESSOR = "regressor/"
+
+
+@dataclass(frozen=True)
 class Model:
     """Make one with `bci_rt.train` or `Model.load`."""
 
     description: Description
     weights: Weights = dataclasses.field(repr=False)
+    regressor: Regressor | None = dataclasses.field(default=None, repr=False)
 
     @classmethod
     def load(cls, path: str | Path) -> "Model":
@@ -84,7 +113,11 @@ class Model:
     def from_bytes(cls, content: bytes, name: str = "The model") -> "Model":
         described, arrays = archive.unpack(content, name)
         try:
-            model = cls(msgspec.json.decode(described, type=Description), Weights(**arrays))
+            apart = {
+                key.removeprefix(_REGRESSOR): arrays.pop(key) for key in list(arrays) if key.startswith(_REGRESSOR)
+            }
+            regressor = Regressor(**apart) if apart else None
+            model = cls(msgspec.json.decode(described, type=Description), Weights(**arrays), regressor)
             model._check_shapes()
         except (TypeError, ValueError, BciError) as error:
             raise archive.damaged(name, error) from error
@@ -99,12 +132,16 @@ class Model:
             and w.bias.shape == (n_outputs,)
             and w.budgets.shape == w.thresholds.shape == (w.budgets.size or 1,)
             and (w.scale > 0).all()
+            and (
+                self.regressor.fits(n_columns, n_outputs - 1, len(self.targets)) if self.regressor else not self.targets
+            )
             and tuple(self.description.columns) == self.recipe.features
         ):
             raise ValueError("its weights do not fit its features")
 
     def to_bytes(self) -> bytes:
-        return archive.pack(msgspec.json.encode(self.description), vars(self.weights))
+        apart = {_REGRESSOR + key: array for key, array in vars(self.regressor).items()} if self.regressor else {}
+        return archive.pack(msgspec.json.encode(self.description), vars(self.weights) | apart)
 
     def save(self, path: str | Path) -> None:
         archive.write_file(Path(path), self.to_bytes())
@@ -119,7 +156,7 @@ class Model:
 
     @property
     def targets(self) -> tuple[str, ...]:
-        return ()
+        return self.description.settings.target
 
     @property
     def false_per_min(self) -> float:
@@ -161,6 +198,7 @@ class Model:
                 "format_version": archive.FORMAT_VERSION,
                 "labels": self.labels,
                 "targets": self.targets,
+                "decoder": about.settings.decoder if self.targets else None,
                 "preset": about.settings.preset,
                 "paradigm": about.settings.paradigm,
                 "events": about.settings.events,

@@ -28,7 +28,7 @@ def read_channel(recording: Recording, name: str) -> Array:
     return np.interp(np.arange(len(values)), known, values[known])
 
 
-def emg_envelope(values: Array, sfreq: float) -> Array | None:
+def emg_envelope(values: Array, sfreq: float, named_emg: bool) -> Array | None:
     """The mean size at 20-120 Hz, or None if this is no EMG: a force, angle or button has little power there."""
     if sfreq < 100 or len(np.unique(values)) < 20:
         return None
@@ -36,13 +36,17 @@ def emg_envelope(values: Array, sfreq: float) -> Array | None:
         signal.butter(4, (20, min(120, 0.48 * sfreq)), "bandpass", fs=sfreq, output="sos"), values
     )
     slow = signal.sosfiltfilt(signal.butter(2, (0.2, 20), "bandpass", fs=sfreq, output="sos"), values)
-    return _mean(np.abs(fast), ENVELOPE_S, sfreq) if fast.std() > 0.5 * slow.std() else None
+    size = _mean(np.abs(fast), ENVELOPE_S, sfreq)
+    # Sensor noise is fast too, but steady. An envelope that was stored under the name EMG is not fast at all.
+    in_bursts = np.quantile(size, 0.99) > 3 * np.median(size)
+    return size if fast.std() > (0.2 if named_emg else 0.5) * slow.std() and (named_emg or in_bursts) else None
 
 
 def find_onsets(recording: Recording, channel: str, label: str = "move") -> list[Marker]:
     """Where the channel last left its resting level before each burst; the duration runs to the burst's end."""
     sfreq, values = recording.info.sfreq, read_channel(recording, channel)
-    if (envelope := emg_envelope(values, sfreq)) is not None:
+    named_emg = recording.info.kinds[find_channels(recording.info, [channel])[0]] == "emg"
+    if (envelope := emg_envelope(values, sfreq, named_emg)) is not None:
         activity, shortest = envelope, round(SHORTEST_BURST_S * sfreq)
         resting = np.median(envelope)
         peak = np.quantile(envelope, 0.99)

@@ -55,6 +55,6 @@ PARADIGMS = {
 def paradigm_named(name: str) -> Paradigm:
     if name not in PARADIGMS:
         raise BciError(
-            f"There is no paradigm '{name}'. Choose cued if markers are cues, or self-paced if they are movement onsets."
+            f"There is no paradigm '{name}'. Choose cued if markers are cues, or self-paced if they are onsets."
         )
     return PARADIGMS[name]

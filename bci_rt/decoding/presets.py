@@ -1,10 +1,10 @@
 """Which features a detector uses, and how each family of them is fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import msgspec
 
-from bci_rt.channels import canonical
+from bci_rt.channels import canonical, find_channels
 from bci_rt.decoding.settings import TrainSettings
 from bci_rt.decoding.trigger import TriggerSettings
 from bci_rt.errors import BciError
@@ -16,6 +16,7 @@ THESIS_FEATURES = ("hurst", "arfima", "acf_decay", "erd")
 THESIS_SITES = ("C3", "CZ", "C4")
 WHITENED = ("slow", "band_power", "covariance")
 DEFAULT_FEATURES = (*THESIS_FEATURES, *WHITENED)
+WAVE = "slow_wave"
 MAX_COVARIANCE_CHANNELS = 64
 """Above this the default leaves covariance out: its columns grow with the square of the channels."""
 
@@ -45,16 +46,31 @@ class Design:
 
 _SPECIAL = {
     "slow": Family(("slow",), shrinkage=0.2, lags=12, relative=False),
+    WAVE: Family((WAVE,), shrinkage=0.05, lags=12, relative=False),
+    "phase": Family(("phase",), lags=12, relative=False),
     "band_power": Family(("band_power",), shrinkage=0.7),
     "covariance": Family(("covariance",), shrinkage=0.85),
 }
 
 
 def design_for(info: StreamInfo, settings: TrainSettings) -> Design:
-    if settings.preset == "thesis":
-        return _thesis(info, settings)
+    # A channel that gives the answers is no EEG, whatever its name suggests.
+    answers = find_channels(info, [*settings.target, *filter(None, [settings.onsets_from])])
+    info = replace(info, kinds=tuple("misc" if pick in answers else kind for pick, kind in enumerate(info.kinds)))
+    design = _thesis(info, settings) if settings.preset == "thesis" else _fused(info, settings)
+    if not settings.target:
+        return design
+    if both := [info.ch_names[pick] for pick in answers if info.ch_names[pick] in design.recipe.electrodes]:
+        raise BciError(f"{both[0]} cannot be both an input and the answer. Leave it out of --channels.")
+    features = tuple(dict.fromkeys([*design.recipe.features, WAVE]))
+    recipe = msgspec.structs.replace(design.recipe, features=features)
+    return replace(design, recipe=recipe, families=design.families if settings.labels else ())
+
+
+def _fused(info: StreamInfo, settings: TrainSettings) -> Design:
     recipe = Recipe.for_source(info, (), settings.channels, settings.montage, settings.notch)
     default = [f for f in DEFAULT_FEATURES if f != "covariance" or len(recipe.channels) <= MAX_COVARIANCE_CHANNELS]
+    default = default if settings.labels else ["band_power"]
     named = ("default",) if settings.features is None else settings.features
     wanted = dict.fromkeys(feature for name in named for feature in (default if name == "default" else [name]))
     unwanted = [check_name(name) for name in settings.without]

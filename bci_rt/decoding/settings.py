@@ -6,6 +6,7 @@ from bci_rt.decoding.paradigms import paradigm_named
 from bci_rt.errors import BciError
 
 PRESETS = ("default", "thesis")
+DECODERS = ("ridge", "kalman", "switched")
 MIN_BUDGET, MAX_BUDGET = 0.05, 20.0
 MAX_LABELS, MAX_LABEL_LENGTH = 32, 64
 REST = "rest"
@@ -23,7 +24,8 @@ def check_budget(false_per_min: float) -> float:
 class TrainSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     events: dict[str, str] = {}
     """The movement label for each marker."""
-    paradigm: str = "cued"
+    paradigm: str = ""
+    """If not given: self-paced with `onsets_from`, and otherwise cued."""
     preset: str = "default"
     false_per_min: float = 2.0
     channels: tuple[str, ...] | None = None
@@ -32,13 +34,26 @@ class TrainSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     montage: str = "monopolar"
     notch: str = "both"
     onsets_from: str | None = None
+    target: tuple[str, ...] = ()
+    """The channels that a continuous decoder follows."""
+    decoder: str = "ridge"
 
     def __post_init__(self) -> None:
+        if not self.paradigm:
+            msgspec.structs.force_setattr(self, "paradigm", "self-paced" if self.onsets_from else "cued")
         paradigm_named(self.paradigm)
         check_budget(self.false_per_min)
         if self.preset not in PRESETS:
             raise BciError(f"There is no preset '{self.preset}'. Choose from {', '.join(PRESETS)}.")
-        for label in self.labels:
+        if self.decoder not in DECODERS:
+            raise BciError(f"There is no decoder '{self.decoder}'. Choose from {', '.join(DECODERS)}.")
+        if self.decoder != "ridge" and not self.target:
+            raise BciError(f"--decoder {self.decoder} follows a channel. Name it with --target.")
+        if self.decoder == "switched" and not self.labels:
+            raise BciError("--decoder switched is steered by a detector. Give it --events or --onsets-from.")
+        if len(self.target) > MAX_LABELS or len(set(self.target)) < len(self.target):
+            raise BciError(f"--target takes up to {MAX_LABELS} different channels. Name each once.")
+        for label in (*self.labels, *self.target):
             if not (0 < len(label) <= MAX_LABEL_LENGTH and label.isprintable()):
                 raise BciError(f"{label!r} cannot be a label. Use 1 to {MAX_LABEL_LENGTH} printable characters.")
         if len(self.labels) > MAX_LABELS:
@@ -47,4 +62,5 @@ class TrainSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
     @property
     def labels(self) -> tuple[str, ...]:
         """Whatever is not a movement is rest, so a marker mapped to `rest` adds no label."""
-        return tuple(dict.fromkeys(label for label in self.events.values() if label != REST)) or ("move",)
+        named = tuple(dict.fromkeys(label for label in self.events.values() if label != REST))
+        return named or (("move",) if self.onsets_from else ())

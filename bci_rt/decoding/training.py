@@ -11,13 +11,13 @@ from threadpoolctl import threadpool_limits
 
 from bci_rt import __version__
 from bci_rt.channels import SENSORIMOTOR, canonical, listing
-from bci_rt.decoding import chance
+from bci_rt.decoding import chance, trajectory
 from bci_rt.decoding.examples import Examples, Progress, Run, calibrated, collect
 from bci_rt.decoding.folds import Blocks
 from bci_rt.decoding.fusion import Fusion
 from bci_rt.decoding.model import Description, Expectation, Model, TrainedOn, Weights
 from bci_rt.decoding.paradigms import paradigm_named
-from bci_rt.decoding.presets import design_for
+from bci_rt.decoding.presets import Design, design_for
 from bci_rt.decoding.settings import TrainSettings
 from bci_rt.decoding.threshold import BUDGETS, Thresholds
 from bci_rt.decoding.trials import check_markers, fingerprint, trials_of
@@ -45,7 +45,7 @@ def runs_of(recordings: Sequence[Recording], settings: TrainSettings) -> list[Ru
 
 @threadpool_limits.wrap(limits=1)  # The matrices are small, and a live session may be running beside this.
 def train(runs: Sequence[Run], settings: TrainSettings, progress: Progress = silent) -> Model:
-    paradigm, labels = paradigm_named(settings.paradigm), settings.labels
+    paradigm = paradigm_named(settings.paradigm)
     trained_on = check_runs(runs, settings)
     design = design_for(runs[0].recording.info, settings)
     if settings.channels is None and not SENSORIMOTOR & set(map(canonical, design.recipe.electrodes)):
@@ -57,34 +57,50 @@ def train(runs: Sequence[Run], settings: TrainSettings, progress: Progress = sil
     progress("Computing features", 0.0)
     design = dataclasses.replace(design, recipe=calibrated(design.recipe, runs, paradigm))
     examples = collect(design, runs, paradigm, progress)
-    _check_examples(examples, settings)
+    weights, expected, logits = _no_detector(examples), None, None
+    if settings.labels:
+        weights, expected, logits = _detector(design, examples, settings, progress)
+    regressor = None
+    if settings.target:
+        progress("Fitting the trajectory decoder", 0.0)
+        regressor = trajectory.fit(examples, runs, settings.target, settings.decoder, logits)
+    columns = {feature: len(names) for feature, names in examples.columns.items()}
+    created = datetime.now(UTC).isoformat(timespec="seconds")
+    about = Description(
+        design.recipe, settings.labels, columns, design.trigger, settings, trained_on, expected, created, __version__
+    )
+    return Model(about, weights, regressor)
 
-    fusion = Fusion(design, examples, paradigm, labels)
-    held_out = np.zeros((len(examples.times), 1 + len(labels)))
+
+def _no_detector(examples: Examples) -> Weights:
+    taps = np.zeros((1, examples.evidence.shape[1], 1))
+    return Weights(**examples.scaling, taps=taps, bias=np.zeros(1), budgets=np.ones(1), thresholds=np.ones(1))
+
+
+def _detector(
+    design: Design, examples: Examples, settings: TrainSettings, progress: Progress
+) -> tuple[Weights, Expectation, Array]:
+    """The weights, what to expect of them, and the logits that each hop got from a detector that never saw it."""
+    _check_examples(examples, settings)
+    n_labels = len(settings.labels)
+    fusion = Fusion(design, examples, paradigm_named(settings.paradigm), settings.labels)
+    held_out = np.zeros((len(examples.times), 1 + n_labels))
     for block, rows in enumerate(fusion.blocks.rows):
         progress("Fitting and cross-validating", block / len(fusion.blocks))
         held_out[rows] = fusion.fit(frozenset({block})).apply(examples.evidence)[rows]
     detector = fusion.fit()
     thresholds = Thresholds(held_out[:, 0], examples, design.trigger)
-    expected = _expectation(held_out, thresholds, examples, fusion.blocks, settings)
-    progress("Fitting and cross-validating", 1.0)
-
     # Two Gaussians of equal spread, this far apart, make the logit a straight line of the score.
-    gain = max(float(held_out[fusion.deciding, 0].mean()), 0.5)
-    gains, shift = np.append(gain, np.ones(len(labels))), PRIOR_LOGIT - gain**2 / 2
+    distance = max(float(held_out[fusion.deciding, 0].mean()), 0.5)
+    gains, shifts = np.append(distance, np.ones(n_labels)), np.append(PRIOR_LOGIT - distance**2 / 2, np.zeros(n_labels))
     weights = Weights(
         **examples.scaling,
         taps=detector.taps * gains,
-        bias=detector.bias * gains + np.append(shift, np.zeros(len(labels))),
+        bias=detector.bias * gains + shifts,
         budgets=BUDGETS,
-        thresholds=thresholds.table(examples.ready) * gain + shift,
+        thresholds=thresholds.table(examples.ready) * gains[0] + shifts[0],
     )
-    columns = {feature: len(names) for feature, names in examples.columns.items()}
-    created = datetime.now(UTC).isoformat(timespec="seconds")
-    about = Description(
-        design.recipe, labels, columns, design.trigger, settings, trained_on, expected, created, __version__
-    )
-    return Model(about, weights)
+    return weights, _expectation(held_out, thresholds, examples, fusion.blocks, settings), held_out * gains + shifts
 
 
 def check_runs(runs: Sequence[Run], settings: TrainSettings) -> tuple[TrainedOn, ...]:
@@ -104,7 +120,7 @@ def check_runs(runs: Sequence[Run], settings: TrainSettings) -> tuple[TrainedOn,
 
 
 def _check_trials(counts: Counter[str], labels: Sequence[str], where: str, remedy: str = "Record more.") -> None:
-    if counts.total() < MIN_TRIALS or min(counts[label] for label in labels) < MIN_TRIALS_A_LABEL:
+    if labels and (counts.total() < MIN_TRIALS or min(counts[label] for label in labels) < MIN_TRIALS_A_LABEL):
         raise BciError(
             f"Too few trials{where}: {', '.join(f'{counts[label]} of {label}' for label in labels)}. Training needs "
             f"{MIN_TRIALS} in all and {MIN_TRIALS_A_LABEL} of each label, and works better with 15 of each. {remedy}"
@@ -141,7 +157,7 @@ def _expectation(
     hits = [(trial, hit) for trial, hit in zip(trials, paradigm.first_hits(times, trials), strict=True) if hit >= 0]
     right = [settings.labels[scores[fired[hit], 1:].argmax()] == trial.label for trial, hit in hits]
     # Shifted on a clock that runs only while the detector can fire, so that spacers do not water chance down.
-    clock = np.cumsum(examples.ready) * examples.hop_s
+    clock = np.cumsum(examples.ready * examples.hop_s, dtype=np.float64)
     on_clock = [dataclasses.replace(t, onset=float(np.interp(t.onset, examples.times, clock))) for t in trials]
     luck = chance.expected_hits(clock[fired], on_clock, (0.0, clock[-1]), paradigm) / len(trials)
     p_value = chance.p_value(len(hits), len(trials), luck)

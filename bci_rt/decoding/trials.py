@@ -20,7 +20,7 @@ def check_markers(recordings: Sequence[Recording], settings: TrainSettings, need
     names = listing([recording.info.name for recording in recordings], 4)
     has = f"The markers there are: {listing(present)}" if present else "There are no markers at all"
     moves = [marker for marker, label in settings.events.items() if label != REST]
-    if not moves and settings.onsets_from is None:
+    if not settings.labels and not settings.target:
         raise BciError(
             f"Say which markers in {names} are movements, as in --events T1=left,T2=right, "
             f"or find them with --onsets-from CHANNEL. {has}."

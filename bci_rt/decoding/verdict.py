@@ -18,10 +18,12 @@ def no_better_than_chance(chance: float, found: str) -> str:
 def prospects(model: Model) -> list[str]:
     """What to expect, then the verdict."""
     expected = model.description.expected
+    following = [f"To see how well it follows {name}, run `bci-rt evaluate` on another file." for name in model.targets]
     if expected is None:
-        return []
+        return following
     low, high = expected.detected_interval
     lines = [
+        *following,
         f"Expect about {expected.detected:.0%} of movements to be detected (95% interval {low:.0%} to {high:.0%}) "
         f"on a budget of {model.false_per_min:g} false events a minute.",
         f"Cross-validation on {expected.trials} trials gave {expected.false_per_min:.1f} false events a minute"

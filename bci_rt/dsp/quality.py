@@ -49,7 +49,7 @@ class Quality:
         self._last_burst = np.full((3, n_electrodes), -np.inf)  # silence, blink, muscle
 
     def assess(self, conditioner: Conditioner, bank: FilterBank, index: int) -> NDArray[np.uint8]:
-        """Each electrode's `Fault` bits at this sample. A dead stretch counts until it has left the features' window."""
+        """Each electrode's `Fault` bits at this sample. A dead stretch counts until it has left the window."""
         broad, muscle = bank.window(BROAD, self._span).T, bank.window(MUSCLE, self._span).T
         dead, hum = conditioner.last_fault, conditioner.hum_power
         return _assess(broad, muscle, dead, hum, index, self._timing, self._usual, self._last_burst)
@@ -58,7 +58,7 @@ class Quality:
 @kernel
 def _assess(
     broad: Array, muscle: Array, dead: Array, hum: Array, index: int, timing: Array, usual: Array, last_burst: Array
-) -> Array:
+) -> NDArray[np.uint8]:
     window, hold, rate = timing
     n_electrodes = broad.shape[1]
     sizes, peak = np.empty((3, n_electrodes)), np.zeros(n_electrodes)

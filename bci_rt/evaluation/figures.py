@@ -41,7 +41,7 @@ _MAPPED = {
 def trade_off(evaluation: Evaluation) -> Figure:
     figure = Figure((WIDTH, 3.3))
     axes, here = figure.subplots(), evaluation.to_dict()
-    points = [headline(evaluation.tally(budget)) for budget in np.geomspace(0.05, 20, 25)]
+    points = [headline(evaluation.tally(budget)) for budget in np.geomspace(0.05, max(10, evaluation.budget), 22)]
     false, detected = ([point[key] or 0.0 for point in points] for key in ("false_per_min", "detected"))
     axes.plot(false, 100 * np.array(detected), ".-", color=BLUE, label="this detector, at other budgets")
     window = np.ptp(paradigm_named(evaluation.traces[0].paradigm).hit)
@@ -77,6 +77,22 @@ def _score(axes: Axes, trace: Trace) -> None:
     for name, chosen, marker, colour in marks:
         axes.plot(times[chosen], np.full(chosen.sum(), 1.1), marker, color=colour, label=name)
     axes.set(title=trace.name, xlim=trace.span, ylim=(0, 1.2), yticks=(0, 0.5, 1))
+
+
+def trajectories(evaluation: Evaluation) -> Figure:
+    """The first tested stretch of each target."""
+    trace = evaluation.traces[0]
+    figure = Figure((WIDTH, 0.7 + 1.9 * len(trace.model.targets)))
+    rows = figure.subplots(len(trace.model.targets), squeeze=False)[:, 0]
+    for axes, name, truth, decoded in zip(rows, trace.model.targets, trace.truth.T, trace.decoded.T, strict=True):
+        lines = axes.plot(trace.times, truth, color=GREY, lw=0.9) + axes.plot(trace.times, decoded, color=BLUE, lw=1.2)
+        axes.set(
+            title=f"{name}: {trace.name}",
+            xlabel="Seconds",
+            xlim=(trace.span[0], min(trace.span[1], trace.span[0] + 90)),
+        )
+    figure.legend(lines, ("measured", "decoded"), loc="outside upper center", ncols=2)
+    return figure
 
 
 def _mean_around(evaluation: Evaluation, labels: Sequence[str]) -> dict[str, Array]:
@@ -143,7 +159,7 @@ def scalp(evaluation: Evaluation) -> Figure | None:
             times = np.linspace(*AROUND_S, len(next(iter(columns.values()))))
             sizes = [values[(first <= times) & (times <= last)].mean() for values in columns.values()]
             x, y = np.array([places[where] for where in columns]).T
-            _head(axes)
+            draw_head(axes)
             discs = axes.scatter(
                 x, y, 200 if len(x) < 40 else 110, sizes, cmap="RdBu_r", vmin=-1, vmax=1, ec=GREY, lw=0.5
             )
@@ -154,8 +170,11 @@ def scalp(evaluation: Evaluation) -> Figure | None:
     return figure
 
 
-def _head(axes: Axes) -> None:
+def draw_head(axes: Axes) -> None:
     axes.add_patch(Circle((0, 0), 1.1, fill=False, color=GREY))
     axes.plot((-0.12, 0, 0.12), (1.09, 1.24, 1.09), color=GREY, lw=1)
     axes.set(aspect="equal", xlim=(-1.3, 1.3), ylim=(-1.25, 1.3))
     axes.axis("off")
+
+
+_head = draw_head

@@ -18,7 +18,9 @@ from bci_rt.features.catalogue import feature_class
 
 def render(evaluation: Evaluation) -> str:
     result, first = evaluation.to_dict(), evaluation.traces[0]
-    drawings: list[Callable[[Evaluation], Figure | None]] = [figures.scores]
+    drawings: list[Callable[[Evaluation], Figure | None]] = [figures.scores] if result["detector"] else []
+    if result["trajectory"]:
+        drawings.append(figures.trajectories)
     if result["trials"]:
         drawings += [figures.trade_off, figures.averages, figures.scalp]
     with matplotlib.rc_context(figures.STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
@@ -33,6 +35,7 @@ def render(evaluation: Evaluation) -> str:
         measures=wording.measures(result),
         confusion=wording.confusion(result),
         by_file=wording.by_file(result),
+        trajectories=[wording.trajectory(*item) for item in result["trajectory"].items()],
         contributions=_contributions(evaluation),
         hidden_traces=max(len(evaluation.traces) - figures.MAX_TRACES, 0),
         paradigm=paradigm_named(first.paradigm),

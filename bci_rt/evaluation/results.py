@@ -11,10 +11,11 @@ import numpy as np
 from bci_rt.decoding import chance
 from bci_rt.decoding.paradigms import paradigm_named
 from bci_rt.decoding.settings import REST
-from bci_rt.decoding.verdict import no_better_than_chance
-from bci_rt.evaluation import statistics
+from bci_rt.errors import BciError
+from bci_rt.evaluation import statistics, trajectories
 from bci_rt.evaluation.events import Tally
 from bci_rt.evaluation.traces import Trace
+from bci_rt.evaluation.wording import verdict
 from bci_rt.stream import Array
 
 
@@ -67,7 +68,7 @@ class Evaluation:
         delays, minutes = count.delays, count.rest_s / 60
         auc, auc_interval = self.area(lambda trace: trace.logits - trace.threshold) or (None, None)
         luck = self._chance(count)
-        figures = headline(count) | {
+        figures: dict[str, Any] = headline(count) | {
             "detected_interval": chance.interval(len(delays), count.trials) if count.trials else None,
             "false_events": count.false,
             "rest_s": count.rest_s,
@@ -82,12 +83,30 @@ class Evaluation:
             "chance": luck,
             "better_than_chance": bool(count.trials) and luck["p_value"] < chance.ALPHA,
             "ready_share": float(np.concatenate([trace.ready for trace in self.traces]).mean()),
+            "detector": bool(self.labels),
+            "trajectory": self._trajectories(),
             "method": self.method,
             "tested_on_training_data": self.tested_on_training_data,
             "files": [{"name": trace.name} | headline(trace.tally()) for trace in self.traces],
             "warnings": list(self.warnings),
         }
-        return {"verdict": _verdict(figures)} | figures
+        followed = [t["beats_chance"] for t in figures["trajectory"].values()]
+        figures["better_than_chance"] |= not self.labels and all(followed)
+        return {"verdict": verdict(figures)} | figures
+
+    def _trajectories(self) -> dict[str, Any]:
+        figures = {}
+        for column, name in enumerate(self.traces[0].model.targets):
+            sent = [(trace, rows) for trace in self.traces if (rows := np.isfinite(trace.decoded[:, column])).sum() > 1]
+            if not sent:
+                raise BciError("The signal was too short or too poor to give a trajectory. Try `bci-rt doctor FILE`.")
+            states = [trace.states[rows] for trace, rows in sent if trace.states is not None]
+            figures[name] = trajectories.score(
+                [trace.truth[rows, column] for trace, rows in sent],
+                [trace.decoded[rows, column] for trace, rows in sent],
+                states if len(states) == len(sent) else None,
+            )
+        return figures
 
     def _chance(self, count: Tally) -> dict[str, Any]:
         levels: dict[str, Any] = dict.fromkeys(
@@ -117,21 +136,3 @@ class Evaluation:
             pairs.update((REST, label) for (_, label), false in zip(trace.intents, at_rest, strict=True) if false)
         names = (*self.labels, REST)
         return {true: {given: pairs[true, given] for given in names if {true, given} != {REST}} for true in names}
-
-
-def _verdict(figures: dict[str, Any]) -> str:
-    false = figures["false_per_min"] or 0.0
-    if not figures["trials"]:
-        return f"No movement was marked, so only false events were measured: {false:.1f} a minute."
-    found = f"It detected {figures['detected']:.0%} of {figures['trials']} movements, with {false:.1f} false events a minute."
-    luck = figures["chance"]
-    if figures["tested_on_training_data"]:
-        return f"Not a fair test: the model was trained on this data. {found}"
-    if not figures["better_than_chance"]:
-        return no_better_than_chance(luck["detected"], found)
-    verdict = f"Better than chance. {found}"
-    if (figures["false_per_min_interval"] or (0.0,))[0] > figures["budget"]:
-        verdict += f" That is clearly over the budget of {figures['budget']:g}: lower --false-per-min, or train again."
-    if (luck["label_p_value"] or 0.0) > 0.05:
-        verdict += " Which movement it was is not shown to be more than a guess."
-    return verdict

@@ -29,8 +29,10 @@ def with_model(
     """`changes` replaces those of the model's settings that say how to read the markers, or its budget."""
     if fixed := [f"--{name.replace('_', '-')}" for name in changes if name not in _ABOUT_THE_TEST]:
         raise BciError(f"{listing(fixed)} cannot change a trained model. Leave that out, or leave out --model.")
-    settings = TrainSettings(**(msgspec.structs.asdict(model.description.settings) | changes))
-    if unknown := [label for label in settings.labels if label not in model.labels]:
+    # New markers say all about themselves, unless the user says otherwise.
+    fresh: dict[str, Any] = {"onsets_from": None} if "events" in changes else {}
+    settings = TrainSettings(**(msgspec.structs.asdict(model.description.settings) | fresh | changes))
+    if unknown := [label for label in settings.labels if model.labels and label not in model.labels]:
         raise BciError(f"The model has no label {listing(unknown)}, only {listing(model.labels)}. Correct --events.")
     if "events" in changes:
         check_markers(recordings, settings, need_all=False)
@@ -44,7 +46,7 @@ def with_model(
         if fingerprint(recording, model.recipe) in trained_on:
             seen = True
             warnings.append(f"The model was trained on {name}, so these figures are too good. Test on another file.")
-        if not trials:
+        if model.labels and not trials:
             warnings.append(
                 f"{name} has no marker {listing(list(settings.events))}, so all of it counts as rest. "
                 "If it holds movements, name their markers with --events."
@@ -61,13 +63,12 @@ def cross_validate(
     runs = training.runs_of(recordings, settings)
     training.check_runs(runs, settings)
     folds: list[tuple[list[Run], Run]] = []
-    by_block = sum(bool(run.trials) for run in runs) == 1
+    by_block = sum(bool(run.trials) or not settings.labels for run in runs) == 1
     for run in runs:
         others = [other for other in runs if other is not run]
-        if by_block and run.trials:
-            blocks = [
-                Run(run.recording, run.trials, span) for span in pairwise(cut_times([t.onset for t in run.trials]))
-            ]
+        if by_block and (run.trials or not settings.labels):
+            onsets = [trial.onset for trial in run.trials] or list(range(int(run.recording.duration_s) + 1))
+            blocks = [Run(run.recording, run.trials, span) for span in pairwise(cut_times(onsets))]
             folds += [([*others, block], block) for block in blocks]
         else:
             folds.append((others, Run(run.recording, run.trials, (0.0, run.recording.duration_s))))

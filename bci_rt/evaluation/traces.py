@@ -7,11 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bci_rt.decoding.decoder import Decoder
-from bci_rt.decoding.events import Intent
+from bci_rt.decoding.events import Intent, Trajectory
 from bci_rt.decoding.linear import filtered
 from bci_rt.decoding.model import Model
+from bci_rt.decoding.onsets import find_onsets
 from bci_rt.decoding.paradigms import paradigm_named
+from bci_rt.decoding.trajectory import target_values
 from bci_rt.decoding.trigger import firing_hops
+from bci_rt.errors import BciError
 from bci_rt.evaluation.events import Tally, tally
 from bci_rt.features.extractor import Extractor
 from bci_rt.stream import Array, Marker, Recording
@@ -38,6 +41,11 @@ class Trace:
     columns: Sequence[str]
     around: dict[str, Array]
     """For each label, the evidence over AROUND_S summed over its trials: (n_hops, n_columns)."""
+    truth: Array
+    decoded: Array
+    """(n_hops, n_targets), and NaN where no trajectory was published."""
+    states: Array | None
+    """For a model with targets, what the person was doing at each hop, as a number; None if that is unknown."""
 
     def tally(self, false_per_min: float | None = None) -> Tally:
         """Of the intents, or of those that another budget would have given, which have no labels."""
@@ -73,8 +81,13 @@ def trace(
     decoder.set_budget(false_per_min)
     start, stop = max(span[0], 0.0), min(span[1], recording.duration_s)
     n_hops = int(stop / hop_s) + 2
-    times, ready, logits = np.arange(n_hops) * hop_s, np.zeros(n_hops, bool), np.zeros(n_hops)
-    evidence, intents = np.zeros((n_hops, len(extractor.names)), np.float32), []
+    times, ready, logits = (
+        np.linspace(0, n_hops * hop_s, n_hops, endpoint=False),
+        np.zeros(n_hops, bool),
+        np.zeros(n_hops),
+    )
+    evidence, intents = np.zeros((n_hops, len(extractor.names))), []
+    decoded = np.full((n_hops, len(model.targets)), np.nan)
     for frame in extractor.frames(recording):
         if frame.stream_time >= stop:
             break
@@ -82,9 +95,13 @@ def trace(
         intents += [
             (frame.stream_time, e.label) for e in events if isinstance(e, Intent) and frame.stream_time >= start
         ]
+        for event in events:
+            if isinstance(event, Trajectory):
+                decoded[frame.hop] = list(event.values.values())
         times[frame.hop], ready[frame.hop] = frame.stream_time, decoder.state == "ready"
         logits[frame.hop], evidence[frame.hop] = decoder.logits[0], decoder.evidence
-    trials = [trial for trial in trials if start <= trial.onset < stop]
+    states = _states(recording, model.targets[0], trials, times) if model.targets else None
+    trials = [trial for trial in trials if trial.label in model.labels and start <= trial.onset < stop]
     kept = (start <= times) & (times < stop)
     bounds = np.cumsum([0, *model.description.columns.values()])
     shares = {
@@ -110,4 +127,20 @@ def trace(
         shares=shares,
         columns=extractor.names,
         around=around,
+        truth=target_values(recording, model.targets, times[kept]),
+        decoded=decoded[kept],
+        states=None if states is None else states[kept],
     )
+
+
+def _states(recording: Recording, target: str, trials: Sequence[Marker], times: Array) -> Array | None:
+    """0 at rest, and a number for each label. Without trials, the bursts of the target itself are the movements."""
+    try:
+        movements = trials or find_onsets(recording, target)
+    except BciError:
+        return None
+    labels, states = sorted({movement.label for movement in movements}), np.zeros(len(times))
+    for movement in movements:
+        during = (movement.onset <= times) & (times < movement.onset + (movement.duration or 1.0))
+        states[during] = 1 + labels.index(movement.label)
+    return states

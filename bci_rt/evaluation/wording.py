@@ -1,11 +1,42 @@
-"""An evaluation's figures as table rows, for the terminal and the report alike."""
+"""An evaluation's figures in words and table rows, for the terminal and the report alike."""
 
 from typing import Any
 
 from bci_rt.decoding.settings import REST
+from bci_rt.decoding.verdict import no_better_than_chance
 
 Row = tuple[str, ...]
 HEADLINE = ("Trials", "Detected", "False a minute", "Median delay", "Right label")
+
+
+def verdict(figures: dict[str, Any]) -> str:
+    parts = ["Not a fair test: the model was trained on this data."] * figures["tested_on_training_data"]
+    parts += [_detection(figures)] if figures["detector"] else []
+    for name, target in figures["trajectory"].items():
+        how = "better than chance" if target["beats_chance"] else "no better than chance"
+        parts.append(f"It follows {name} {how}, with a correlation of {target['correlation']:.2f}.")
+        if target["state_only"] and target["state_only"]["correlation"] >= target["correlation"]:
+            parts.append(f"Knowing only when the person moves would give {target['state_only']['correlation']:.2f}.")
+    return " ".join(parts)
+
+
+def _detection(figures: dict[str, Any]) -> str:
+    false = figures["false_per_min"] or 0.0
+    if not figures["trials"]:
+        return f"No movement was marked, so only false events were measured: {false:.1f} a minute."
+    found = f"It detected {figures['detected']:.0%} of {figures['trials']} movements, "
+    found += f"with {false:.1f} false events a minute."
+    luck = figures["chance"]
+    if figures["tested_on_training_data"]:
+        return found
+    if not figures["better_than_chance"]:
+        return no_better_than_chance(luck["detected"], found)
+    text = f"Better than chance. {found}"
+    if (figures["false_per_min_interval"] or (0.0,))[0] > figures["budget"]:
+        text += f" That is clearly over the budget of {figures['budget']:g}: lower --false-per-min, or train again."
+    if (luck["label_p_value"] or 0.0) > 0.05:
+        text += " Which movement it was is not shown to be more than a guess."
+    return text
 
 
 def _show(value: float | None, form: str) -> str:
@@ -28,7 +59,8 @@ def measures(figures: dict[str, Any]) -> list[Row]:
     if figures["trials"]:
         rows[0] = (*rows[0][:4], f"chance {luck['detected']:.0%}, p = {luck['p_value']:.2g}")
     if luck["label_p_value"] is not None:
-        levels = f"must exceed {luck['label_binomial_level']:.0%} (binomial), {luck['label_permutation_level']:.0%} (permutation)"
+        levels = f"must exceed {luck['label_binomial_level']:.0%} (binomial), "
+        levels += f"{luck['label_permutation_level']:.0%} (permutation)"
         rows.insert(3, ("Right label", "right_label", "right_label_interval", share, levels))
     return [
         ("Measure", "Result", "95% interval", "Against"),
@@ -56,7 +88,25 @@ def confusion(figures: dict[str, Any]) -> list[Row]:
 
 
 def tables(figures: dict[str, Any]) -> list[list[Row]]:
-    return [measures(figures), confusion(figures), by_file(figures)]
+    detector = [measures(figures), confusion(figures), by_file(figures)] if figures["detector"] else []
+    return detector + [trajectory(name, target) for name, target in figures["trajectory"].items()]
+
+
+def trajectory(name: str, target: dict[str, Any]) -> list[Row]:
+    def row(title: str, values: dict[str, float], note: str) -> Row:
+        return (title, *(_show(values.get(key), "{:.2f}") for key in ("correlation", "nrmse", "snr")), note)
+
+    null = target["shifted_null"]
+    return [
+        (name, "Correlation", "NRMSE", "SNR", "Note"),
+        row(
+            "Decoded",
+            target,
+            f"p = {target['p_value']:.2g} on {target['effective_dof']:.0f} effective degrees of freedom",
+        ),
+        row("Shifted null", {"correlation": null["correlation_95"]}, f"95th percentile; p = {null['p_value']:.2g}"),
+        row("True state only", target["state_only"] or {}, "no EEG" if target["state_only"] else "no state is known"),
+    ]
 
 
 def by_person(result: dict[str, Any]) -> list[Row]:

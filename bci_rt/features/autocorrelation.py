@@ -58,7 +58,7 @@ def _decay(windows: Array, rates: Array, curves: Array) -> Array:
             curve, twice = curves[lag], 2 * acf[lag]
             for i in range(len(rates)):
                 error[i] += curve[i] * (curve[i] - twice)
-        best = np.argmin(error)
+        best = int(np.argmin(error))
         out[row] = 1 / _refine(acf, fitted, rates[max(best - 1, 0)], rates[best], rates[min(best + 1, len(rates) - 1)])
     return out
 

@@ -21,6 +21,7 @@ CATALOGUE = {
     "acf_decay": Entry("autocorrelation", "AcfDecay"),
     "erd": Entry("desynchronisation", "Erd"),
     "slow": Entry("slow_potential", "Slow"),
+    "slow_wave": Entry("slow_potential", "SlowWave"),
     "band_power": Entry("power", "BandPower"),
     "covariance": Entry("spatial", "Covariance"),
     "rqa": Entry("recurrence", "Rqa"),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from bci_rt.dsp.jit import kernel
 from bci_rt.features.base import Feature, Windows, over_windows
@@ -35,7 +35,7 @@ def hurst_of_rows(windows: Array, taper: bool = True) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _plan(n_samples: int, taper: bool) -> tuple[Array, Array, Array]:
+def _plan(n_samples: int, taper: bool) -> tuple[NDArray[np.int64], Array, Array]:
     """Box sizes, the weights that turn log F into its least-squares slope, and the taper."""
     sizes = np.unique(np.round(np.geomspace(10, n_samples / 4, 25)).astype(np.int64))
     centred = np.log(sizes) - np.log(sizes).mean()
@@ -43,7 +43,7 @@ def _plan(n_samples: int, taper: bool) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def _fluctuations(x: Array, taper: Array, sizes: Array) -> Array:
+def _fluctuations(x: Array, taper: Array, sizes: NDArray[np.int64]) -> Array:
     """F for each box size and window, from (n_samples, n_windows)."""
     n_samples, n_windows = x.shape
     out = np.empty((len(sizes), n_windows))

@@ -23,3 +23,14 @@ class Slow(Feature):
 
     def compute(self, windows: Windows) -> Array:
         return np.add.reduce(windows.bands[0], axis=1) / self.n_samples
+
+
+class SlowWave(Slow):
+    """For trajectories, which need the slowest changes and can do without the quickest."""
+
+    summary = "The 0.1-4 Hz potential over the last 100 ms, in µV"
+    outputs = ("slow_wave",)
+    bands = (Band(0.1, 4.0, order=1),)
+
+
+slow_wave = slow

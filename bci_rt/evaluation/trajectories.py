@@ -1,0 +1,71 @@
+"""How well a continuous decoder follows its target."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from bci_rt.decoding.chance import ALPHA
+from bci_rt.stream import Array
+
+SHIFTS = 999
+NEAREST_SHIFT = 50
+"""In hops. Nearer than this, a shifted target is still much the same as the true one."""
+
+
+def agreement(truth: Array, decoded: Array) -> dict[str, float]:
+    """Pearson's correlation, the RMS error over the target's range, and the target's variance over the error's."""
+    error = max(float(np.mean((truth - decoded) ** 2)), 1e-300)
+    return {
+        "correlation": _correlation(truth, decoded),
+        "nrmse": error**0.5 / max(float(np.ptp(truth)), 1e-150),
+        "snr": min(float(truth.var()) / error, 1e12),
+    }
+
+
+def _correlation(a: Array, b: Array) -> float:
+    spread = a.std() * b.std()
+    return float(np.clip(np.mean((a - a.mean()) * (b - b.mean())) / spread, -1, 1)) if spread > 0 else 0.0
+
+
+def effective_dof(series: Array) -> float:
+    """Medrano's ν = n·√(mean(Δz²)/π) of the z-scored series: a smooth one holds few independent values."""
+    return float(len(series) * np.sqrt(np.mean(np.diff(series) ** 2) / np.pi) / (series.std() + 1e-300))
+
+
+def correlation_p_value(correlation: float, dof: float) -> float:
+    """One-sided, from Student's t with ν in place of n."""
+    if dof <= 2:
+        return 1.0
+    return float(stats.t.sf(correlation * np.sqrt((dof - 2) / max(1 - correlation**2, 1e-12)), dof - 2))
+
+
+def score(truths: Sequence[Array], decodeds: Sequence[Array], states: Sequence[Array] | None) -> dict[str, Any]:
+    """One target over several tested stretches. `states` numbers what the person was really doing at each hop."""
+    truth, decoded = np.concatenate(truths), np.concatenate(decodeds)
+    figures: dict[str, Any] = agreement(truth, decoded)
+    dof, random = effective_dof(truth), np.random.default_rng(0)
+
+    def shifted(part: Array) -> Array:
+        nearest = min(NEAREST_SHIFT, len(part) // 4)
+        return np.roll(part, random.integers(nearest, len(part) - nearest + 1))
+
+    null = np.array([_correlation(np.concatenate([shifted(part) for part in truths]), decoded) for _ in range(SHIFTS)])
+    state_only = None
+    if states is not None:
+        # Fitted on the tested data itself, so it is the best that knowing the state alone could do.
+        _, state = np.unique(np.concatenate(states), return_inverse=True)
+        state_only = agreement(truth, (np.bincount(state, truth) / np.bincount(state))[state])
+    p_value = correlation_p_value(figures["correlation"], dof)
+    return figures | {
+        "hops": len(truth),
+        "effective_dof": dof,
+        "p_value": p_value,
+        "beats_chance": bool(p_value < ALPHA and figures["correlation"] > np.quantile(null, 0.95)),
+        "shifted_null": {
+            "correlation_95": float(np.quantile(null, 0.95)),
+            "p_value": float((1 + np.sum(null >= figures["correlation"])) / (SHIFTS + 1)),
+        },
+        "state_only": state_only,
+    }

@@ -1,0 +1,40 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bci_rt.decoding.trigger import Readiness, Trigger, TriggerSettings, firing_hops
+
+
+def steps(pattern, may_fire=None):
+    trigger = Trigger(TriggerSettings())
+    pushed = [trigger.push(mark == "#", may_fire is None or may_fire[hop] == "y") for hop, mark in enumerate(pattern)]
+    return {hop: step for hop, step in enumerate(pushed) if step}
+
+
+def test_one_hop_is_not_enough_and_a_dip_does_not_fire_twice():
+    assert steps("#.#.###..###......") == {5: "fire", 16: "release"}
+
+
+def test_a_crossing_waits_briefly_for_leave_to_fire_and_then_lapses():
+    assert steps("#" * 12, "nnnn" + "y" * 8) == {4: "fire"}
+    assert steps("#" * 12, "n" * 8 + "yyyy") == {}
+
+
+@given(st.lists(st.tuples(st.booleans(), st.integers(1, 12)), max_size=40))
+def test_intents_are_two_seconds_apart_and_above_threshold(stretches):
+    above = np.array([value for value, length in stretches for _ in range(length)], bool)
+    fired = firing_hops(above, TriggerSettings())
+    assert (np.diff(fired) >= 20).all()
+    assert above[fired].all()
+    assert above[fired - 1].all()
+
+
+def test_readiness_needs_clean_hops_after_a_start_a_poor_signal_and_a_jump():
+    readiness = Readiness()
+
+    def waited(hops=1):
+        return [readiness.push("ready", hops), *(readiness.push("ready") for _ in range(20))].count("warming_up")
+
+    assert waited() == 10
+    assert readiness.push("poor_signal") == "poor_signal"
+    assert (waited(), waited(hops=3), waited(hops=9)) == (3, 0, 10)
