@@ -96,7 +96,7 @@ def _nearest(squares: Array, along: Array, least_alignment: float) -> int:
         allowed = (squares[j] > 0) & (along[j] * along[j] >= least_alignment * squares[j])
         key = (bits[j] & ~_INDEX_BITS) | j
         least = min(least, key | (none * np.int64(not allowed)))
-    return -1 if least == none else least & _INDEX_BITS
+    return -1 if least == none else int(least & _INDEX_BITS)
 
 
 class Lyapunov(Feature):

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from bci_rt.dsp.bands import RATE
 from bci_rt.dsp.jit import kernel
 from bci_rt.features.base import Windows, over_windows
-from bci_rt.features.bit_plot import can_plot, count_starts, draw, empty_plot, shear
+from bci_rt.features.bit_plot import Counts, can_plot, count_starts, draw, empty_plot, shear
 from bci_rt.features.checks import check_count, check_positive, for_pairing
 from bci_rt.features.line_fit import log_slopes
 from bci_rt.features.radius import RadiusFeature, radii_of
@@ -33,7 +33,7 @@ def _entropy(windows: Array, radii: Array, first: int, last: int) -> Array:
 
 
 @kernel
-def _close_pairs(windows: Array, radii: Array, longest: int) -> Array:
+def _close_pairs(windows: Array, radii: Array, longest: int) -> Counts:
     counts = np.zeros((len(windows), longest + 1), np.int64)
     plot, diagonals = empty_plot(windows.shape[1]), empty_plot(windows.shape[1])
     for row in range(len(windows)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from bci_rt.errors import BciError
 from bci_rt.features.base import Feature, Windows, over_windows
@@ -56,7 +56,7 @@ def _singular_values(windows: Array, dimension: int, taper: bool) -> Array:
     return np.sqrt(np.maximum(squares / squares[:, :1], 1e-14))  # below that, eigenvalues are rounding error
 
 
-def _cut_off(values: Array, n_vectors: int) -> Array:
+def _cut_off(values: Array, n_vectors: int) -> NDArray[np.int64]:
     dimension = values.shape[1]
     kept = np.arange(1, dimension)
     left, rising = dimension - kept, values[:, :0:-1]
@@ -69,7 +69,6 @@ def _cut_off(values: Array, n_vectors: int) -> Array:
 class SingularEntropy(Feature):
     summary = "Singular-spectrum entropy, without and with the MDL cut-off, and that cut-off"
     outputs = ("singular_entropy", "singular_entropy_mdl", "singular_entropy_order")
-    window_s = 1.0
 
     def compute(self, windows: Windows) -> Array:
         return singular_entropy(windows.bands[0])

@@ -1,6 +1,7 @@
 """Phase synchrony between channels: mean phase coherence and the phase lag index (Casagrande 2010, appendix A)."""
 
 from collections.abc import Callable, Sequence
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -59,7 +60,7 @@ def _coherence(phasors: Complex) -> Array:
 def _lag_index(phasors: Complex) -> Array:
     stacked = phasors.reshape(-1, *phasors.shape[-2:])
     signs = _mean_signs(np.ascontiguousarray(stacked.real), np.ascontiguousarray(stacked.imag))
-    known = np.isfinite(phasors).all(axis=-1)
+    known = np.isfinite(phasors.sum(axis=-1))
     return np.where(known[..., None] & known[..., None, :], signs.reshape(*known.shape, known.shape[-1]), np.nan)
 
 
@@ -93,7 +94,7 @@ class _Synchrony(Feature):
         self._pairs = np.triu_indices(len(ch_names), 1)
 
     def names(self) -> list[str]:
-        return [f"{self.outputs[0]}:{self.ch_names[a]}~{self.ch_names[b]}" for a, b in zip(*self._pairs, strict=True)]
+        return [f"{self.outputs[0]}:{a}~{b}" for a, b in combinations(self.ch_names, 2)]
 
     def usable(self, good: NDArray[np.bool_]) -> NDArray[np.bool_]:
         return np.outer(good, good)[self._pairs]

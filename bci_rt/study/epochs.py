@@ -35,7 +35,8 @@ def times_between(start: float, stop: float, step: float = HOP_S) -> Array:
     if not -MAX_REACH_S <= start <= stop <= MAX_REACH_S:
         asked = f"{start:g} s" if start == stop else f"{start:g} to {stop:g} s"
         raise BciError(f"Cannot study {asked}. Give rising times within {MAX_REACH_S:g} s of the marker.")
-    return np.round(start + step * np.arange(int((stop - start) / step + 1e-6) + 1), 6) + 0.0
+    steps = range(int((stop - start) / step + 1e-6) + 1)
+    return np.array([round(start + step * count, 6) + 0.0 for count in steps])  # adding 0 turns −0 into 0
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,11 @@ def recipe_for(info: StreamInfo, settings: TrainSettings, everywhere: bool = Fal
         channels = ("all",)
     recipe = Recipe.for_source(info, settings.features or (), channels, settings.montage, settings.notch, HOP_S)
     central = tuple(d for d in recipe.derivations if canonical(d.electrode) in THESIS_SITES)
-    return msgspec.structs.replace(recipe, derivations=central) if central and channels is None else recipe
+    return (
+        msgspec.structs.replace(recipe, derivations=central)
+        if central and channels is None and not everywhere
+        else recipe
+    )
 
 
 def feature_epochs(

@@ -15,7 +15,7 @@ from matplotlib.ticker import LogLocator
 
 from bci_rt.channels import map_position
 from bci_rt.dsp.bands import RATE
-from bci_rt.evaluation.figures import BLUE, GREEN, GREY, ORANGE, STYLE, _head
+from bci_rt.evaluation.figures import BLUE, GREEN, GREY, ORANGE, STYLE, draw_head
 from bci_rt.stream import Array
 from bci_rt.study.channels import ALPHA, Channels
 from bci_rt.study.epochs import known_mean
@@ -79,7 +79,7 @@ def timecourse(result: Timecourse) -> Figure:
 
 def lrtc(result: Lrtc) -> Figure:
     figure = Figure((WIDTH + 2, 6.4))
-    top, bottom = figure.subfigures(2)
+    top, bottom = figure.subfigures(2, squeeze=False)[:, 0]
     course, change, envelope = top.subplots(1, 3)
     surrogates, plot, windows, pooled = bottom.subplots(1, 4)
     _hurst_course(course, result)
@@ -119,9 +119,10 @@ def _hurst_course(axes: Axes, result: Lrtc) -> None:
     axes.fill_between(result.times, mean - error, mean + error, color=BLUE, alpha=0.2, lw=0)
     axes.plot(result.times, mean, color=BLUE)
     for state, time, colour in zip(STATES, (result.moments.rest, result.moments.execution), STATE_COLOURS, strict=True):
-        axes.axvline(time, color=colour, ls="--", lw=1, label=state)
+        axes.axvline(time, color=colour, ls="--", lw=1)
+        axes.text(time, 0.01, f" {state}", color=colour, va="bottom", transform=axes.get_xaxis_transform())
     axes.set(title="H around the marker, with 95% interval", xlabel="End of the window (s)", ylabel="H")
-    axes.legend(fontsize=8)
+    axes.margins(y=0.12)
 
 
 def _surrogates(axes: Axes, result: Lrtc) -> None:
@@ -168,27 +169,29 @@ def channels(result: Channels) -> Figure:
     t = np.nan_to_num(glm.t)
     strongest = list(dict.fromkeys(outputs[np.argsort(-np.abs(t).max(axis=0))]))[:MAX_MAPS]
     shown = [output for output in dict.fromkeys(outputs) if output in strongest]
-    side, best = min(3.0, (WIDTH - 1.2) / len(shown)), result.most_selected(MAX_BARS)
-    heights = (side * len(contrasts) + 0.7, 0.9 + 0.2 * len(best))
+    across, down = (shown, contrasts) if len(shown) >= len(contrasts) else (contrasts, shown)
+    side, best = min(3.0, (WIDTH - 1.2) / len(across)), result.most_selected(MAX_BARS)
+    heights = (side * len(down) + 0.7, 0.9 + 0.2 * len(best))
     figure = Figure((WIDTH, sum(heights)))
-    maps, below = figure.subfigures(2, height_ratios=heights)
-    grid = maps.subplots(len(contrasts), len(shown), squeeze=False)
+    maps, below = figure.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
+    grid = maps.subplots(len(down), len(across), squeeze=False)
     limit = max(np.abs(t).max(), 4.0)
     colours = ScalarMappable(Normalize(-limit, limit), "RdBu_r")
     places, on_head = _places(result)
-    for row, contrast, own_t, p in zip(grid, contrasts, t, glm.p_corrected, strict=False):
-        row[0].text(-1.55, 0, contrast, rotation=90, ha="right", va="center")
+    for row, own_t, p in zip(grid if across is shown else grid.T, t, glm.p_corrected, strict=False):
         for axes, output in zip(row, shown, strict=True):
             own = outputs == output
-            _head(axes)
+            draw_head(axes)
             axes.set(xlim=(-1.45, 1.45), ylim=(-1.4, 1.3))
             for outline in () if on_head else (*axes.patches, *axes.lines):
                 outline.remove()
             _map(axes, places, where[own].tolist(), own_t[own], p[own] < ALPHA, colours, side)
-    for axes, output in zip(grid[0], shown, strict=True):
-        axes.set_title(output, loc="center", fontsize=9)
+    for axes, name in zip(grid[0], across, strict=True):
+        axes.set_title(name, loc="center", fontsize=9)
+    for axes, name in zip(grid[:, 0], down, strict=True):
+        axes.text(-1.55, 0, name, rotation=90, ha="right", va="center", fontsize=9)
     maps.suptitle(f"Change from rest to movement. A black ring or a thick line: corrected p < {ALPHA}", fontsize=10)
-    maps.colorbar(colours, ax=grid, shrink=0.6, label="t")
+    maps.colorbar(colours, ax=grid, shrink=0.6, label="t", panchor=False)
 
     bars = below.subplots()
     _bars(bars, [result.columns[column] for column in best], 100 * result.selected[best])
@@ -224,10 +227,10 @@ def _map(
             *np.transpose([places[end] for end in ends[i]]), color=colours.to_rgba(t[i]), lw=2.5 if sure[i] else 0.9
         )
     discs, across = {ends[i][0]: i for i in drawn if len(ends[i]) == 1}, side * (4.6 if len(places) > 26 else 6.6)
-    for name, place in places.items():
+    for name, (x, y) in places.items():
         value, ringed = (t[discs[name]], sure[discs[name]]) if name in discs else (0.0, False)
-        edge = {"mec": "k" if ringed else "#b8bcc4", "mew": 1.2 if ringed else 0.5}
-        axes.plot(*place, "o", ms=across, color=colours.to_rgba(value), clip_on=False, **edge)
+        edge, width = ("k", 1.2) if ringed else ("#b8bcc4", 0.5)
+        axes.plot(x, y, "o", ms=across, color=colours.to_rgba(np.array(value)), mec=edge, mew=width, clip_on=False)
         if across > 10:
             ink = "w" if abs(value) > 0.6 * colours.get_clim()[1] else "k"
-            axes.text(*place, name, ha="center", va="center", fontsize=0.36 * across, color=ink)
+            axes.text(x, y, name, ha="center", va="center", fontsize=1.3 * across / max(len(name), 3.6), color=ink)
