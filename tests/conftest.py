@@ -5,18 +5,13 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.support import loopback_lsl_config
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
-# liblsl reads its settings once, on first use, and by default searches the whole network. The session id keeps
-# test runs that share a machine from seeing each other's streams.
 _lsl_folder = tempfile.TemporaryDirectory()
-_lsl_config = Path(_lsl_folder.name) / "lsl_api.cfg"
-_lsl_config.write_text(
-    "[ports]\nIPv6 = disable\n[multicast]\nResolveScope = machine\nListenAddress = 127.0.0.1\n"
-    f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = tests-{os.getpid()}\n[log]\nlevel = -2\n"
-)
-os.environ["LSLAPICFG"] = str(_lsl_config)
+os.environ["LSLAPICFG"] = str(loopback_lsl_config(Path(_lsl_folder.name)))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 

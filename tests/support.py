@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import os
 import socket
 import subprocess
 import sys
@@ -9,6 +10,19 @@ import time
 from unittest import mock
 
 BCI_RT = [sys.executable, "-m", "bci_rt"]
+
+
+def loopback_lsl_config(folder):
+    """A file for LSLAPICFG. liblsl reads it once, on first use, and without it searches the whole network.
+
+    The session id keeps runs that share a machine from seeing each other's streams.
+    """
+    path = folder / "lsl_api.cfg"
+    path.write_text(
+        "[ports]\nIPv6 = disable\n[multicast]\nResolveScope = machine\nListenAddress = 127.0.0.1\n"
+        f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = tests-{os.getpid()}\n[log]\nlevel = -3\n"
+    )
+    return path
 
 
 def run_cli(*arguments, **options):

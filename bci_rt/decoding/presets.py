@@ -47,7 +47,7 @@ class Design:
 _SPECIAL = {
     "slow": Family(("slow",), shrinkage=0.2, lags=12, relative=False),
     WAVE: Family((WAVE,), shrinkage=0.05, lags=12, relative=False),
-    "phase": Family(("phase",), lags=12, relative=False),
+    "phase": Family(("phase",), lags=12, relative=False, outputs=("phase_cos:", "phase_sin:")),
     "band_power": Family(("band_power",), shrinkage=0.7),
     "covariance": Family(("covariance",), shrinkage=0.85),
 }

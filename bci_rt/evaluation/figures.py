@@ -175,6 +175,3 @@ def draw_head(axes: Axes) -> None:
     axes.plot((-0.12, 0, 0.12), (1.09, 1.24, 1.09), color=GREY, lw=1)
     axes.set(aspect="equal", xlim=(-1.3, 1.3), ylim=(-1.25, 1.3))
     axes.axis("off")
-
-
-_head = draw_head

@@ -15,7 +15,7 @@ MIN_SAMPLES = 48
 """Box sizes run from 10 to a quarter of the window, and a slope needs a few of them."""
 SMOOTHING_S = 0.3
 """The time constant of the streamed H: a factor of 0.28 at hops of 100 ms. The thesis gives none."""
-LANES = 32
+LANES = 64
 """Windows worked on side by side: enough to fill the vector units, few enough to stay in cache."""
 
 
@@ -31,7 +31,8 @@ def hurst(x: ArrayLike, taper: bool = True) -> Array:
 
 def hurst_of_rows(windows: Array, taper: bool = True) -> Array:
     sizes, slope, hann = _plan(windows.shape[1], taper)
-    return slope @ np.log(_fluctuations(np.ascontiguousarray(windows.T), hann, sizes))
+    lanes = windows.T if windows.flags.f_contiguous else _transposed(np.ascontiguousarray(windows))
+    return slope @ np.log(_fluctuations(lanes, hann, sizes))
 
 
 @lru_cache(maxsize=16)
@@ -43,69 +44,88 @@ def _plan(n_samples: int, taper: bool) -> tuple[NDArray[np.int64], Array, Array]
 
 
 @kernel
-def _fluctuations(x: Array, taper: Array, sizes: NDArray[np.int64]) -> Array:
-    """F for each box size and window, from (n_samples, n_windows)."""
-    n_samples, n_windows = x.shape
-    out = np.empty((len(sizes), n_windows))
-    sums = np.empty((3, n_samples + 1, LANES))
-    for first in range(0, n_windows, LANES):
-        width = min(LANES, n_windows - first)
-        _running_sums(x, first, width, taper, sums)
-        for row in range(len(sizes)):
-            size = sizes[row]
-            forward = _residual(sums, width, 0, size)
-            backward = _residual(sums, width, n_samples % size, size) if n_samples % size else forward
-            for c in range(width):
-                fluctuation = (math.sqrt(forward[c]) + math.sqrt(backward[c])) / 2
-                out[row, first + c] = fluctuation if 0 < fluctuation < np.inf else np.nan
+def _transposed(x: Array) -> Array:
+    """In small tiles: rows of 256 doubles all fall in the same cache sets, which makes NumPy's way slow."""
+    out = np.empty(x.shape[::-1])
+    tiled = x.shape[1] // 8 * 8
+    for first in range(0, tiled, 8):
+        for row in range(len(x)):
+            for step in range(8):
+                out[np.uint64(first + step), row] = x[row, np.uint64(first + step)]
+    for t in range(tiled, x.shape[1]):
+        for row in range(len(x)):
+            out[t, row] = x[row, t]
     return out
 
 
 @kernel
-def _running_sums(x: Array, first: int, width: int, taper: Array, sums: Array) -> None:
-    """Running sums of the profile y, of t·y and of y², which give any box's residual in constant time."""
+def _fluctuations(x: Array, taper: Array, sizes: NDArray[np.int64]) -> Array:
+    """F for each box size and window, from (n_samples, n_windows)."""
+    n_samples, n_windows = x.shape
+    out = np.empty((len(sizes), n_windows))
+    sums, left = np.empty((3, n_samples + 1, min(LANES, n_windows))), np.empty((2, LANES))
+    for first in range(0, n_windows, LANES):
+        width = min(LANES, n_windows - first)
+        _running_sums(x, np.uint64(first), width, taper, sums)
+        for row, size in enumerate(sizes):
+            _residuals(sums, width, size, left)
+            for c in range(width):
+                fluctuation = (math.sqrt(left[0, c]) + math.sqrt(left[1, c])) / 2
+                out[row, np.uint64(first + c)] = fluctuation if (fluctuation > 0) & (fluctuation < np.inf) else np.nan
+    return out
+
+
+@kernel
+def _running_sums(x: Array, first: np.uint64, width: int, taper: Array, sums: Array) -> None:
+    """Running sums of the profile y, of t·y and of y², which give any box's residual in constant time.
+
+    The columns are unsigned, or the check for a negative index would keep the loops from vectorising.
+    """
     n_samples = len(x)
-    origin = x[0, first : first + width]  # taking it off first makes a flat window exactly zero
-    mean, tapered_mean, y = np.zeros(width), np.zeros(width), np.zeros(width)
+    origin, mean, tapered_mean, y = np.empty(width), np.zeros(width), np.zeros(width), np.zeros(width)
+    for c in range(width):
+        origin[c] = x[0, first + np.uint64(c)]  # taking it off first makes a flat window exactly zero
     for t in range(n_samples):
-        row, weight = x[t, first : first + width], taper[t]
+        weight = taper[t]
         for c in range(width):
-            mean[c] += row[c] - origin[c]
-            tapered_mean[c] += (row[c] - origin[c]) * weight
+            value = x[t, first + np.uint64(c)] - origin[c]
+            mean[c] += value
+            tapered_mean[c] += value * weight
     taper_sum = taper.sum()
     for c in range(width):
-        mean[c] /= n_samples
-        tapered_mean[c] = (tapered_mean[c] - mean[c] * taper_sum) / n_samples
-        mean[c] += origin[c]
+        tapered_mean[c] = (tapered_mean[c] - mean[c] / n_samples * taper_sum) / n_samples
+        mean[c] = mean[c] / n_samples + origin[c]
     sums[:, 0] = 0.0
     for t in range(n_samples):
-        row, weight = x[t, first : first + width], taper[t]
+        weight = taper[t]
         for c in range(width):
-            y[c] += (row[c] - mean[c]) * weight - tapered_mean[c]
+            y[c] += (x[t, first + np.uint64(c)] - mean[c]) * weight - tapered_mean[c]
         for c in range(width):
             sums[0, t + 1, c] = sums[0, t, c] + y[c]
+        for c in range(width):
             sums[1, t + 1, c] = sums[1, t, c] + y[c] * t
+        for c in range(width):
             sums[2, t + 1, c] = sums[2, t, c] + y[c] * y[c]
 
 
 @kernel
-def _residual(sums: Array, width: int, start: int, size: int) -> Array:
-    """The mean square left by least-squares lines in consecutive boxes from `start` on."""
-    covered = (sums.shape[1] - 1) // size * size
+def _residuals(sums: Array, width: int, size: int, left: Array) -> None:
+    """The mean square that least-squares lines leave in boxes cut from the start, and in boxes cut from the end."""
+    spare = (sums.shape[1] - 1) % size
+    covered = sums.shape[1] - 1 - spare
     per_sample, per_spread = 1.0 / size, 12.0 / (size * (size * size - 1.0))
-    left = np.empty(width)
-    for c in range(width):
-        left[c] = sums[2, start + covered, c] - sums[2, start, c]
-    for low in range(start, start + covered, size):
-        centre = low + (size - 1) / 2
-        y_low, y_high, ty_low, ty_high = sums[0, low], sums[0, low + size], sums[1, low], sums[1, low + size]
+    for way, start in enumerate((0, spare)):
         for c in range(width):
-            total = y_high[c] - y_low[c]
-            moment = ty_high[c] - ty_low[c] - centre * total
-            left[c] -= total * total * per_sample + moment * moment * per_spread
-    for c in range(width):
-        left[c] /= covered
-    return left
+            left[way, c] = sums[2, start + covered, c] - sums[2, start, c]
+        for box in range(covered // size):
+            low = start + box * size
+            centre = low + (size - 1) / 2
+            for c in range(width):
+                total = sums[0, low + size, c] - sums[0, low, c]
+                moment = sums[1, low + size, c] - sums[1, low, c] - centre * total
+                left[way, c] -= total * total * per_sample + moment * moment * per_spread
+        for c in range(width):
+            left[way, c] *= 1.0 / covered
 
 
 class Hurst(Feature):
