@@ -83,11 +83,12 @@ class Decoder:
         self.logits = self._filter.push(self.evidence, hops)
         self.state = self._readiness.push(state, hops)
         move, *sides = self.logits.tolist()
-        p_move = sigmoid(move) if self.state == "ready" else 0.0
+        move = move if self.state == "ready" else -math.inf
+        p_move = sigmoid(move)
         odds = [math.exp(side - max(sides)) for side in sides]
         shares = {label: p_move * odd / sum(odds) for label, odd in zip(self._labels, odds, strict=True)}
         events: list[Event] = [Score(p_move, {REST: 1 - p_move} | shares)] if shares else []
-        match self._trigger.push(self.state == "ready" and move > self._threshold, may_fire, hops):
+        match self._trigger.push(move, self._threshold, may_fire, hops):
             case "fire":
                 self.held = self._labels[odds.index(1.0)]
                 events.append(Intent(self.held, shares[self.held]))

@@ -42,6 +42,7 @@ class Design:
     spans: tuple[int, ...]
     """The fusion sees each family's mean score between each two of these, in hops before now."""
     trigger: TriggerSettings
+    """For the fused score, which at rest has mean 0 and spread 1."""
 
 
 _SPECIAL = {
@@ -87,7 +88,7 @@ def _fused(info: StreamInfo, settings: TrainSettings) -> Design:
         msgspec.structs.replace(recipe, features=features, subsets=subsets, whitened=whitened),
         (*families, Family(thesis)) if thesis else tuple(families),
         spans=(0, 1, 3, 5, 8, 12, 19),
-        trigger=TriggerSettings(fire_after=1),
+        trigger=TriggerSettings(fire_after=1, release_below=0.5),
     )
 
 

@@ -26,7 +26,7 @@ class Thresholds:
         self._fired = [self.firing(level) for level in self._levels]
 
     def firing(self, threshold: float | Array) -> NDArray[np.int64]:
-        return firing_hops(self._examples.ready & (self._scores > threshold), self._trigger)
+        return firing_hops(np.where(self._examples.ready, self._scores, -np.inf), threshold, self._trigger)
 
     def table(self, hops: Mask) -> Array:
         """The threshold for each of BUDGETS, going by the rest among these hops."""

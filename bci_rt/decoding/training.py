@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
+import msgspec
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -21,6 +22,7 @@ from bci_rt.decoding.presets import Design, design_for
 from bci_rt.decoding.settings import TrainSettings
 from bci_rt.decoding.threshold import BUDGETS, Thresholds
 from bci_rt.decoding.trials import check_markers, fingerprint, trials_of
+from bci_rt.decoding.trigger import TriggerSettings
 from bci_rt.errors import BciError
 from bci_rt.stream import Array, Recording
 
@@ -57,9 +59,9 @@ def train(runs: Sequence[Run], settings: TrainSettings, progress: Progress = sil
     progress("Computing features", 0.0)
     design = dataclasses.replace(design, recipe=calibrated(design.recipe, runs, paradigm))
     examples = collect(design, runs, paradigm, progress)
-    weights, expected, logits = _no_detector(examples), None, None
+    weights, trigger, expected, logits = _no_detector(examples), design.trigger, None, None
     if settings.labels:
-        weights, expected, logits = _detector(design, examples, settings, progress)
+        weights, trigger, expected, logits = _detector(design, examples, settings, progress)
     regressor = None
     if settings.target:
         progress("Fitting the trajectory decoder", 0.0)
@@ -67,7 +69,7 @@ def train(runs: Sequence[Run], settings: TrainSettings, progress: Progress = sil
     columns = {feature: len(names) for feature, names in examples.columns.items()}
     created = datetime.now(UTC).isoformat(timespec="seconds")
     about = Description(
-        design.recipe, settings.labels, columns, design.trigger, settings, trained_on, expected, created, __version__
+        design.recipe, settings.labels, columns, trigger, settings, trained_on, expected, created, __version__
     )
     return Model(about, weights, regressor)
 
@@ -79,8 +81,8 @@ def _no_detector(examples: Examples) -> Weights:
 
 def _detector(
     design: Design, examples: Examples, settings: TrainSettings, progress: Progress
-) -> tuple[Weights, Expectation, Array]:
-    """The weights, what to expect of them, and the logits that each hop got from a detector that never saw it."""
+) -> tuple[Weights, TriggerSettings, Expectation, Array]:
+    """The detector, what to expect of it, and the logits that each hop got from a detector that never saw it."""
     _check_examples(examples, settings)
     n_labels = len(settings.labels)
     fusion = Fusion(design, examples, paradigm_named(settings.paradigm), settings.labels)
@@ -100,7 +102,11 @@ def _detector(
         budgets=BUDGETS,
         thresholds=thresholds.table(examples.ready) * gains[0] + shifts[0],
     )
-    return weights, _expectation(held_out, thresholds, examples, fusion.blocks, settings), held_out * gains + shifts
+    trigger = design.trigger
+    if trigger.release_below is not None:
+        trigger = msgspec.structs.replace(trigger, release_below=float(trigger.release_below * gains[0] + shifts[0]))
+    expected = _expectation(held_out, thresholds, examples, fusion.blocks, settings)
+    return weights, trigger, expected, held_out * gains + shifts
 
 
 def check_runs(runs: Sequence[Run], settings: TrainSettings) -> tuple[TrainedOn, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bci_rt.features.frame import FrameState
+from bci_rt.stream import Array
 
 WARM_UP_HOPS = 10
 """Clean hops before a decision, after a start or a gap. Until then the baseline rests on too little."""
@@ -18,11 +19,13 @@ MAX_DEFERRED_HOPS = 5
 
 
 class TriggerSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """In hops."""
+    """The counts are in hops."""
 
     fire_after: int = 2
     release_after: int = 5
     refractory: int = 20
+    release_below: float | None = None
+    """A score under the threshold that still keeps an intent held, so that a dip within a movement fires no second."""
 
 
 class Readiness:
@@ -48,9 +51,13 @@ class Trigger:
         self._since_fired = settings.refractory
         self.held = False
 
-    def push(self, above: bool, may_fire: bool = True, hops: int = 1) -> Literal["fire", "release"] | None:
-        """`hops` is how many have passed since the last call."""
-        self._above, self._below = (self._above + 1, 0) if above else (0, self._below + 1)
+    def push(
+        self, score: float, threshold: float, may_fire: bool = True, hops: int = 1
+    ) -> Literal["fire", "release"] | None:
+        """`score` is −inf where there is none. `hops` is how many have passed since the last call."""
+        floor = threshold if self._settings.release_below is None else min(threshold, self._settings.release_below)
+        self._above = self._above + 1 if score > threshold else 0
+        self._below = 0 if score > floor else self._below + 1
         self._since_fired += hops
         if self.held:
             self.held = self._below < self._settings.release_after
@@ -66,7 +73,8 @@ class Trigger:
         self.held = False
 
 
-def firing_hops(above: NDArray[np.bool_], settings: TriggerSettings) -> NDArray[np.int64]:
+def firing_hops(scores: Array, threshold: float | Array, settings: TriggerSettings) -> NDArray[np.int64]:
     """Where a trigger would fire on consecutive hops."""
     trigger = Trigger(settings)
-    return np.flatnonzero([trigger.push(is_above) == "fire" for is_above in above.tolist()])
+    hops = zip(scores.tolist(), np.broadcast_to(threshold, scores.shape).tolist(), strict=True)
+    return np.flatnonzero([trigger.push(*hop) == "fire" for hop in hops])

@@ -51,8 +51,10 @@ class Trace:
         """Of the intents, or of those that another budget would have given, which have no labels."""
         intents = self.intents
         if false_per_min is not None:
-            above = self.ready & (self.logits > self.model.threshold_for(false_per_min))
-            intents = [(time, "") for time in self.times[firing_hops(above, self.model.description.trigger)]]
+            scores, threshold = np.where(self.ready, self.logits, -np.inf), self.model.threshold_for(false_per_min)
+            intents = [
+                (time, "") for time in self.times[firing_hops(scores, threshold, self.model.description.trigger)]
+            ]
         return tally(intents, self.trials, self.span[1], self.paradigm, self.span[0])
 
     def peaks(self, scores: Array) -> tuple[list[float], list[float]]:
