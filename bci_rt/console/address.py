@@ -1,0 +1,118 @@
+"""Where the console listens, and who may reach it."""
+
+import hashlib
+import hmac
+import ipaddress
+import os
+import re
+import secrets
+import socket
+from dataclasses import dataclass, field
+from typing import Literal
+
+from bci_rt.errors import BciError
+
+Door = Literal["asset", "page", "control", "feed"]
+_TOKEN = re.compile(r"[\w-]{16,256}", re.ASCII)
+_HOST = re.compile(r"(?P<name>[\w.-]+|\[[\da-f:.]+\])(:\d{1,5})?", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Address:
+    port: int
+    host: str = "127.0.0.1"
+    token: str | None = field(default=None, repr=False)
+    origins: tuple[str, ...] = ()
+    """Other pages that may read the feed."""
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.port < 2**16:
+            raise BciError(f"--console is {self.port}. Use a port from 1 to 65535, or 0 for any free one.")
+        example = f"such as --console-token={secrets.token_hex(16)}"
+        if self.token is None and not _is_loopback(self.host):
+            raise BciError(
+                f"--console-host '{self.host}' is not a loopback address, so anyone on that network could arm. "
+                f"Add a token, {example}"
+            )
+        if self.token is not None and not _TOKEN.fullmatch(self.token):
+            raise BciError(f"A token has 16 to 256 letters, digits, dashes or underscores. Use one {example}")
+        for origin in self.origins:
+            scheme, _, host = origin.partition("://")
+            if scheme not in ("http", "https") or not _HOST.fullmatch(host):
+                raise BciError(
+                    f"--console-origin '{origin}' is not an origin. "
+                    "Give a scheme, a host and any port, such as http://localhost:5173."
+                )
+
+    @property
+    def feed_token(self) -> str | None:
+        """Opens the feed and nothing else."""
+        return self.token and hmac.new(self.token.encode(), b"feed", hashlib.sha256).hexdigest()[:32]
+
+    @property
+    def reachable_host(self) -> str:
+        return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
+
+    def url(self, view: str = "") -> str:
+        return f"http://{self._authority}/" + (f"?token={self.token}" if self.token else "") + (view and f"#{view}")
+
+    def feed_url(self) -> str:
+        return f"ws://{self._authority}/feed" + (f"?token={self.feed_token}" if self.token else "")
+
+    @property
+    def _authority(self) -> str:
+        host = self.reachable_host
+        return f"[{host}]:{self.port}" if ":" in host else f"{host}:{self.port}"
+
+    def listen(self) -> socket.socket:
+        listener = socket.socket(socket.AF_INET6 if ":" in self.host else socket.AF_INET)
+        try:
+            if os.name == "posix":  # On Windows, the option would let two programs share the port.
+                listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.bind((self.host, self.port))
+            listener.listen()
+        except OSError as error:
+            listener.close()
+            raise BciError(
+                f"The console cannot listen on {self.host} port {self.port} ({error.strerror}). "
+                "Give --console another port, or 0 for any free one, and check any --console-host."
+            ) from error
+        return listener
+
+    def refusal(self, door: Door, host: str, origin: str | None, token: str) -> str | None:
+        """Why a request with these Host and Origin headers and this token is turned away, if it is."""
+        host, origin = host.lower(), origin and origin.lower()
+        if not self._is_own(host):
+            return "This Host is not the console's. Use the address that bci-rt printed."
+        # A browser always names the page behind a WebSocket. A program names none, and may only read.
+        welcome: list[str | None] = [f"http://{host}", f"https://{host}"]
+        welcome += {"control": [], "feed": [None, *self.origins]}.get(door, [None])
+        if origin not in welcome:
+            return "This Origin is not allowed. Only the console's page controls; --console-origin opens the feed."
+        if self.token is None or door == "asset":
+            return None
+        keys = [self.token, self.feed_token or ""] if door == "feed" else [self.token]
+        if not any(hmac.compare_digest(token.encode(errors="replace"), key.encode()) for key in keys):
+            return "The token is missing or wrong. Use the address that bci-rt printed, with its ?token=."
+        return None
+
+    def _is_own(self, host: str) -> bool:
+        """A stranger's name may resolve to this machine, so names are listed. Any port will do, for tunnels."""
+        if (match := _HOST.fullmatch(host)) is None:
+            return False
+        name = match["name"].strip("[]")
+        if _is_loopback(name) or _is_loopback(self.host):
+            return _is_loopback(name)
+        machine = socket.gethostname().lower()
+        return _ip(name) is not None or name in (self.host.lower(), machine, f"{machine}.local")
+
+
+def _ip(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+def _is_loopback(host: str) -> bool:
+    return host == "localhost" or ((ip := _ip(host)) is not None and ip.is_loopback)

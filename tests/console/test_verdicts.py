@@ -1,0 +1,38 @@
+"""What a calibration does with each end of its training."""
+
+from pathlib import Path
+from unittest import mock
+
+import pytest
+
+from bci_rt.console import calibration as module
+from bci_rt.console.launch import Setup
+from bci_rt.console.protocol import Protocol
+from bci_rt.lsl import now
+from bci_rt.runtime.plan import Plan
+from bci_rt.sources.simulator import Person
+
+
+@pytest.mark.parametrize(
+    ("news", "phase"),
+    [
+        ({"model": "m.bci", "verdict": [], "good": True}, "live"),
+        ({"model": "m.bci", "verdict": [], "good": False}, "rejected"),
+        ({"error": "Too few trials."}, "failed"),
+        ({}, "failed"),
+    ],
+)
+def test_only_a_model_that_beats_chance_is_loaded_and_none_is_armed(news, phase, monkeypatch):
+    service = mock.Mock(plan=Plan("sim", record=Path("r.xdf")), info=Person().info, held_disarmed=False)
+    service.stream_time.side_effect = range(0, 10**6, 100)
+    monkeypatch.setattr(module, "Trainer", lambda job: mock.Mock(news=lambda: [news, {"ended": True}]))
+    calibration = module.Calibration(service, Setup())
+    calibration.start(Protocol(trials=4), page=1)
+    while calibration.busy:
+        service.hold_disarmed.assert_called_with(True)
+        calibration.shown(1, calibration.describe()["serial"], now())
+        calibration.tick(now())
+    assert calibration.phase == phase
+    assert service.load_model.called == (phase == "live")
+    service.hold_disarmed.assert_called_with(False)
+    service.set_armed.assert_not_called()
