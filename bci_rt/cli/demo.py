@@ -4,15 +4,17 @@ import logging
 import socket
 import statistics
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from bci_rt.bundled import bundled
+from bci_rt.cli.console_flags import ConsoleFlags
 from bci_rt.cli.service_flags import ServiceFlags
 from bci_rt.cli.source_flags import SourceFlags
-from bci_rt.outputs.access import DEFAULT_ENDPOINT
+from bci_rt.outputs.access import DEFAULT_ENDPOINT, Access
 
 if TYPE_CHECKING:
     from bci_rt.outputs.messages import Intent
@@ -30,17 +32,20 @@ def demo(
     """Train on one bundled recording and stream the other. Both are simulated."""
     import bci_rt
     from bci_rt.cli.display import display
-    from bci_rt.runtime.supervisor import serve
+    from bci_rt.console.launch import serve_with_console
 
     folder = bundled("replay_data")
-    flags = ServiceFlags(speed=speed, duration=duration, zmq=_free_endpoint(), no_lsl=True)
+    flags = ServiceFlags(speed=speed, duration=duration, no_lsl=True)
     with tempfile.TemporaryDirectory() as scratch, display() as shown:
         model = Path(scratch) / "demo.bci"
         plan = flags.plan(str(folder / "test.edf"), SourceFlags(), model)
         log.info("This EEG is simulated. Training on one recording (the first run also compiles the kernels)...")
         bci_rt.train([folder / "train.edf"], events=_EVENTS, paradigm="cued").save(model)
-        log.info("Streaming the other. To see what a robot would get: bci-rt listen %s. Ctrl-C stops.", flags.zmq)
-        serve(plan, shown)
+        endpoint = _free_endpoint()  # Only now: a port that was free before the training may have been taken since.
+        plan = replace(plan, outputs=replace(plan.outputs, zeromq=Access(endpoint)))
+        log.info("Streaming the other. To see what a robot would get: bci-rt listen %s. Ctrl-C stops.", endpoint)
+        # At full speed it would be over before a page had loaded.
+        serve_with_console(plan, shown, ConsoleFlags().address(), browser=not (no_browser or plan.lossless))
     _report(folder / "test.edf", shown.intents, shown.status.stream_time if shown.status else 0.0)
 
 

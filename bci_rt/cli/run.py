@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
+from bci_rt.cli.console_flags import ConsoleFlags
 from bci_rt.cli.flags import split
 from bci_rt.cli.service_flags import ServiceFlags
 from bci_rt.cli.source_flags import SourceArgument, SourceFlags
@@ -20,10 +21,12 @@ def run(
     features: Annotated[str | None, Option(help="Also publish these features as the stream bci-rt-features.")] = None,
     channels: Annotated[str | None, Option(help="The channels of --features, or to monitor: names, or all.")] = None,
     hop: Annotated[float | None, Option(help="Seconds between the samples of --features. [default: 0.1]")] = None,
+    console: ConsoleFlags,
     source_flags: SourceFlags,
 ) -> None:
     """Run the service: EEG in, events out."""
     from bci_rt.cli.display import display
+    from bci_rt.console.launch import serve_with_console
     from bci_rt.runtime.supervisor import serve
 
     with display(service.log_json) as shown:
@@ -36,4 +39,7 @@ def run(
         plan = replace(plan, features=names, channels=split(channels), hop_s=plan.hop_s if hop is None else hop)
         # At full speed the lines would scroll by unread.
         shown.quiet = plan.lossless
-        serve(plan, shown)
+        if address := console.address_if_asked():
+            serve_with_console(plan, shown, address)
+        else:
+            serve(plan, shown)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from bci_rt.errors import BciError
 from bci_rt.lsl import now
-from bci_rt.runtime.rows import newest_sample, pack_marker, read_markers, to_rows
+from bci_rt.runtime.rows import newest_sample, pack_marker, read_cues, to_rows
 from bci_rt.runtime.shared import NEXT, Role
 from bci_rt.runtime.worker import Stopping, Worker
 from bci_rt.sources.base import EndOfStream, Source, SourceLost
@@ -152,9 +152,10 @@ class _Acquisition:
         ring.put(record)
 
     def _pass_on_cues(self) -> None:
-        for cue in read_markers(self._cues):
-            self._mark(cue)
-            if follow := getattr(self._source, "follow", None):
+        for cue, recorded, followed in read_cues(self._cues):
+            if recorded:
+                self._mark(cue)
+            if followed and (follow := getattr(self._source, "follow", None)):
                 follow(replace(cue, onset=cue.onset - self._offset / self._sfreq))
 
     def _report_health(self) -> None:

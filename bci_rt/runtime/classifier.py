@@ -102,6 +102,8 @@ class _Classifier:
         board = self._board
         if (armed := self._zeromq.arming_request(now())) is not None:
             board.armed = armed
+        if board.held_disarmed:
+            board.armed = False
         if board.armed != self._armed:
             self._armed = not self._armed
             if not self._armed:

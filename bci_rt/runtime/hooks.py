@@ -20,7 +20,7 @@ from pathlib import Path
 from bci_rt.decoding.model import Model
 from bci_rt.decoding.settings import check_budget
 from bci_rt.errors import BciError
-from bci_rt.runtime.rows import newest_sample, pack_marker, read_markers, to_chunks
+from bci_rt.runtime.rows import newest_sample, pack_cue, read_markers, to_chunks
 from bci_rt.runtime.shared import Role
 from bci_rt.runtime.worker import Report, Worker
 from bci_rt.stream import Chunk, Marker, StreamInfo
@@ -56,6 +56,16 @@ class Service:
         self._board.armed = armed
         self._shared.frames.wake()
 
+    @property
+    def held_disarmed(self) -> bool:
+        return self._board.held_disarmed
+
+    def hold_disarmed(self, hold: bool) -> None:
+        """Disarm, and refuse every order to arm until the hold is lifted. Lifting it does not arm."""
+        if hold or self._board.held_disarmed:
+            self.set_armed(False)
+        self._board.held_disarmed = hold
+
     def set_budget(self, false_per_min: float) -> None:
         """Set the sensitivity. A status with the new `false_per_min` and `threshold` confirms it, and is recorded."""
         self._board.false_per_min = check_budget(false_per_min)
@@ -66,9 +76,9 @@ class Service:
         index, time = newest_sample(self._samples.ring) or (0, lsl_time)
         return index / self.info.sfreq + (lsl_time - time) * (1.0 if self.plan.lossless else self.plan.speed)
 
-    def cue(self, marker: Marker) -> None:
+    def cue(self, marker: Marker, *, record: bool = True, follow: bool = True) -> None:
         """Add a marker to the recording, and pass it to a source that can `follow` it. Call it from one thread only."""
-        self._shared.cues.put([pack_marker(marker)])
+        self._shared.cues.put([pack_cue(marker, record, follow)])
 
     def load_model(self, path: Path) -> None:
         """Ask for a change of model. Acquisition and recording go on, and the budget becomes the model's own."""

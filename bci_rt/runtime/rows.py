@@ -46,8 +46,21 @@ def pack_marker(marker: Marker) -> bytes:
 
 
 def read_markers(reader: Reader) -> list[Marker]:
-    fields = (msgspec.json.decode(record) for record in reader.records())
-    return [Marker(onset, label, duration or 0.0) for onset, label, duration in fields if onset is not None]
+    return [marker for record in reader.records() if (marker := _unpack_marker(record))]
+
+
+def _unpack_marker(record: bytes) -> Marker | None:
+    onset, label, duration = msgspec.json.decode(record)
+    return None if onset is None else Marker(onset, label, duration or 0.0)
+
+
+def pack_cue(marker: Marker, record: bool, follow: bool) -> bytes:
+    return bytes((record, follow)) + pack_marker(marker)
+
+
+def read_cues(reader: Reader) -> list[tuple[Marker, bool, bool]]:
+    """Each marker, whether it is to be recorded, and whether the source is to follow it."""
+    return [(marker, bool(cue[0]), bool(cue[1])) for cue in reader.records() if (marker := _unpack_marker(cue[2:]))]
 
 
 def pack_frame(frame: Frame, detail: str) -> bytes:

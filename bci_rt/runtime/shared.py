@@ -44,6 +44,8 @@ class Board(ctypes.Structure):
         ("stop", ctypes.c_bool),
         ("armed", ctypes.c_bool),
         ("false_per_min", ctypes.c_double),  # 0 for the model's own
+        # Console
+        ("held_disarmed", ctypes.c_bool),
         # Supervisor
         ("go", ctypes.c_bool),
         ("restarts", ctypes.c_int64),

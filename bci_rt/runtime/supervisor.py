@@ -124,6 +124,7 @@ class _Supervisor:
             self._board.restarts += 1
             child.start()
         elif child.role is Role.console:
+            self._board.held_disarmed = False
             log.error("The console failed %d times in a row, and the service goes on without it: %s", CRASH_LOOP, cause)
         else:
             raise BciError(
