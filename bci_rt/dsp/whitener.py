@@ -28,10 +28,13 @@ class _Estimate:
     seen_s: float
     matrix: Array = field(init=False)
     usual_power: float = field(init=False)
+    stale: bool = True
 
     def refresh(self) -> None:
-        shrinkage = SHRINKAGE + EARLY_SHRINKAGE_S / self.seen_s
-        self.matrix, self.usual_power = _inverse_root(self.covariance, np.flatnonzero(self.good), shrinkage)
+        if self.stale:
+            shrinkage = SHRINKAGE + EARLY_SHRINKAGE_S / self.seen_s
+            self.matrix, self.usual_power = _inverse_root(self.covariance, np.flatnonzero(self.good), shrinkage)
+            self.stale = False
 
 
 class Whitener:
@@ -50,12 +53,17 @@ class Whitener:
         # Estimates on fewer and fewer channels. When a channel comes back, so does the last estimate that had it.
         self._estimates: list[_Estimate] = []
 
+    def prepare(self) -> None:
+        """Do now what the next push would have to do first."""
+        if self._estimates and (self._hops + 1) % self._refresh_hops == 0:
+            self._estimates[-1].refresh()
+
     def push(self, history: Array, n_samples: int, good: NDArray[np.bool_], learn: bool) -> Array:
         """Whiten the last n_samples of (n_channels, n). The whole of it seeds the covariance at the start."""
         estimate = self._estimate_for(good, history)
+        self.prepare()
         self._hops += 1
-        if self._hops % self._refresh_hops == 0:
-            estimate.refresh()
+        estimate.stale = True
         estimate.seen_s += self._hop_s * learn
         rate = learn * self._hop_s / min(estimate.seen_s, MEMORY_S)
         whitened, loudness = _whiten(

@@ -55,7 +55,7 @@ class Feature(ABC):
     def push(self, windows: Windows) -> Array:
         """This hop's values, with NaN for what rests on a channel that cannot be used."""
         values = self.compute(windows).ravel()
-        return values if windows.good.all() else np.where(self.usable(windows.good), values, np.nan)
+        return values if all(windows.good.tobytes()) else np.where(self.usable(windows.good), values, np.nan)
 
     def usable(self, good: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Which of `names` can be had from these channels."""
@@ -72,16 +72,19 @@ class ReferencedFeature(Feature):
         super().__init__(ch_names, hop_s)
         self._reference = np.zeros(len(ch_names))
         self._seen = np.zeros(len(ch_names))
+        self._frozen = False
 
     @abstractmethod
     def measure(self, windows: Windows) -> Array:
         """One value a channel."""
 
     def freeze(self, reference: Array) -> None:
-        self._reference, self._seen = reference, np.full(len(reference), np.inf)
+        self._reference, self._frozen = reference, True
 
     def reference(self, windows: Windows) -> Array:
         """Call once a hop. NaN for a channel that has not yet given a clean window."""
+        if self._frozen:
+            return self._reference
         learning = windows.good & (self._seen < REFERENCE_S / self.hop_s)
         if learning.any() and (windows.clean or not self._seen.any()):
             self._seen += learning

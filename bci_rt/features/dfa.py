@@ -32,7 +32,7 @@ def hurst(x: ArrayLike, taper: bool = True) -> Array:
 def hurst_of_rows(windows: Array, taper: bool = True) -> Array:
     sizes, slope, hann = _plan(windows.shape[1], taper)
     lanes = windows.T if windows.flags.f_contiguous else _transposed(np.ascontiguousarray(windows))
-    return slope @ np.log(_fluctuations(lanes, hann, sizes))
+    return _exponents(lanes, hann, sizes, slope)
 
 
 @lru_cache(maxsize=16)
@@ -59,10 +59,10 @@ def _transposed(x: Array) -> Array:
 
 
 @kernel
-def _fluctuations(x: Array, taper: Array, sizes: NDArray[np.int64]) -> Array:
-    """F for each box size and window, from (n_samples, n_windows)."""
+def _exponents(x: Array, taper: Array, sizes: NDArray[np.int64], slope: Array) -> Array:
+    """From (n_samples, n_windows)."""
     n_samples, n_windows = x.shape
-    out = np.empty((len(sizes), n_windows))
+    out = np.zeros(n_windows)
     sums, left = np.empty((3, n_samples + 1, min(LANES, n_windows))), np.empty((2, LANES))
     for first in range(0, n_windows, LANES):
         width = min(LANES, n_windows - first)
@@ -71,7 +71,7 @@ def _fluctuations(x: Array, taper: Array, sizes: NDArray[np.int64]) -> Array:
             _residuals(sums, width, size, left)
             for c in range(width):
                 fluctuation = (math.sqrt(left[0, c]) + math.sqrt(left[1, c])) / 2
-                out[row, np.uint64(first + c)] = fluctuation if (fluctuation > 0) & (fluctuation < np.inf) else np.nan
+                out[first + c] += slope[row] * math.log(fluctuation) if 0 < fluctuation < np.inf else np.nan
     return out
 
 
@@ -128,6 +128,17 @@ def _residuals(sums: Array, width: int, size: int, left: Array) -> None:
             left[way, c] *= 1.0 / covered
 
 
+@kernel
+def _smooth(before: Array, latest: Array, good: NDArray[np.bool_], factor: float) -> Array:
+    """A channel that was bad starts afresh."""
+    for c in range(len(latest)):
+        if not good[c]:
+            latest[c] = np.nan
+        elif not np.isnan(before[c]):
+            latest[c] = before[c] + factor * (latest[c] - before[c])
+    return latest
+
+
 class Hurst(Feature):
     summary = "Hurst exponent by detrended fluctuation analysis"
     outputs = ("hurst",)
@@ -141,6 +152,5 @@ class Hurst(Feature):
         self._smoothed = np.full(len(self.ch_names), np.nan)
 
     def compute(self, windows: Windows) -> Array:
-        latest, before = np.where(windows.good, hurst_of_rows(windows.bands[0]), np.nan), self._smoothed
-        self._smoothed = np.where(np.isnan(before), latest, before + self._factor * (latest - before))
+        self._smoothed = _smooth(self._smoothed, hurst_of_rows(windows.bands[0]), windows.good, self._factor)
         return self._smoothed

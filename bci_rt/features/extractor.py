@@ -72,6 +72,7 @@ class Extractor:
         }
         self._quality = quality.Quality(sfreq, n_electrodes, self.window_s, recipe.hop_s)
         self._no_values = np.full(sum(len(feature.names()) for feature in self.features.values()), np.nan)
+        self._faults = b""
         self._start_segment(0)
 
     def _compile(self) -> None:
@@ -106,6 +107,12 @@ class Extractor:
                 frames.append(self._frame(float(time)))
         return frames
 
+    def prepare(self) -> None:
+        """Do now what the next frame needs and no further sample can change. It changes no result, only latency."""
+        for whiteners in self._whiteners.values():
+            for whitener in whiteners:
+                whitener.prepare()
+
     def frames(self, recording: Recording) -> Iterator[Frame]:
         for chunk in recording.chunks():
             yield from self.push(chunk)
@@ -115,14 +122,14 @@ class Extractor:
         referenced = {name: f for name, f in self.features.items() if isinstance(f, ReferencedFeature)}
         for chunk in recording.chunks():
             for index in self._hops(chunk):
-                state, _, good = self._assess()
+                state, _ = self._assess()
                 if state == "ready":
-                    measured = {name: f.measure(self._windows(name, good, True)) for name, f in referenced.items()}
+                    measured = {name: f.measure(self._windows(name, True)) for name, f in referenced.items()}
                     yield index / self._info.sfreq, measured
 
     def _hops(self, chunk: Chunk) -> Iterator[int]:
         """Filter the chunk, pausing at the newest sample of each hop."""
-        data, lost = chunk.data[self._picks], chunk.start - self._next
+        data, lost = chunk.data.T.take(self._picks, axis=1).T, chunk.start - self._next
         if not data.shape[1]:
             return
         if 0 < lost <= self._conditioner.bridge:
@@ -141,31 +148,32 @@ class Extractor:
         self._bank.push(self._conditioner.push(data, self._next))
         self._next += data.shape[1]
 
-    def _assess(self) -> tuple[FrameState, NDArray[np.uint8], NDArray[np.bool_]]:
-        """The state, each electrode's faults, and which channels can be used."""
+    def _assess(self) -> tuple[FrameState, NDArray[np.uint8]]:
+        """The state, and each electrode's faults."""
         faults = self._quality.assess(self._conditioner, self._bank, self._next - 1)
-        good = self._montage.use(faults == 0)
-        if len(good) - np.count_nonzero(good) > TOLERATED_SHARE * len(good):
-            # No decision will be made, so features may as well describe every channel that is alive.
-            state: FrameState = "poor_signal"
-            good = self._montage.use(faults & quality.DEAD == 0)
-        else:
-            state = "ready"
-        return "warming_up" if self._next < self._warm_at else state, faults, good
+        if faults.tobytes() != self._faults:
+            self._faults = faults.tobytes()
+            good = self._montage.use(faults == 0)
+            self._poor = len(good) - np.count_nonzero(good) > TOLERATED_SHARE * len(good)
+            if self._poor:  # No decision will be made, so features may as well describe every channel that is alive.
+                good = self._montage.use(faults & quality.DEAD == 0)
+            self._good = {name: good[self._rows.get(name, slice(None))] for name in self.features}
+        return "warming_up" if self._next < self._warm_at else "poor_signal" if self._poor else "ready", faults
 
-    def _windows(self, name: str, good: NDArray[np.bool_], clean: bool) -> Windows:
-        feature, rows = self.features[name], self._rows.get(name, slice(None))
-        whiteners, good = self._whiteners.get(name), good[rows]
+    def _windows(self, name: str, clean: bool) -> Windows:
+        feature, whiteners, good = self.features[name], self._whiteners.get(name), self._good[name]
         n_samples = self._history if whiteners else feature.n_samples
-        bands = [self._montage.apply(self._bank.window(band, n_samples))[rows] for band in feature.bands]
+        bands = [self._montage.apply(self._bank.window(band, n_samples)) for band in feature.bands]
+        if name in self._rows:
+            bands = [band.T.take(self._rows[name], axis=1).T for band in bands]
         if whiteners:
             bands = [w.push(band, feature.n_samples, good, clean) for w, band in zip(whiteners, bands, strict=True)]
         return Windows(tuple(bands), good, clean)
 
     def _frame(self, lsl_time: float) -> Frame:
-        state, faults, good = self._assess()
+        state, faults = self._assess()
         values = self._no_values
         if self.features and state != "warming_up":
-            computed = [f.push(self._windows(name, good, state == "ready")) for name, f in self.features.items()]
+            computed = [f.push(self._windows(name, state == "ready")) for name, f in self.features.items()]
             values = np.concatenate(computed)
         return Frame(self._hop, (self._next - 1) / self._info.sfreq, lsl_time, state, values, faults)

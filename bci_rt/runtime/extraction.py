@@ -81,6 +81,7 @@ def work(worker: Worker) -> None:
         if ended and not samples.backlog:
             break
         if not ended:
+            deciding.extractor.prepare()
             samples.wait(max(min(lane.extractor.due for lane in lanes) - position, 1), timeout=0.25)
         chunks = to_chunks(samples.read(most))
         if samples.lapped:

@@ -44,7 +44,10 @@ def test_any_chunking_gives_the_same_frames(sfreq, cuts, montage):
     recording = altered(noise(CAP, 3.5, sfreq), spoil)
     bounds = [0, *sorted(round(cut * recording.n_samples) for cut in cuts), recording.n_samples]
     live = extractor(recording.info, montage=montage)
-    frames = [frame for a, b in pairwise(bounds) for frame in live.push(Chunk(recording.read(a, b), a))]
+    frames = []
+    for start, stop in pairwise(bounds):
+        live.prepare()
+        frames += live.push(Chunk(recording.read(start, stop), start))
     assert exactly(frames) == exactly(frames_of(recording, montage=montage))
     assert frames[-1].state == "ready"
 
