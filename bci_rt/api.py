@@ -71,7 +71,8 @@ def evaluate(
     if model is None:
         return streaming.cross_validate(_read_all(recordings), _settings(events, **settings))
     loaded = model if isinstance(model, Model) else Model.load(os.fspath(model))
-    changes = {name: getattr(_settings(events, **settings), name) for name in [*settings, *["events"] * bool(events)]}
+    checked = _settings(events, **settings)
+    changes = {name: getattr(checked, name) for name in (*settings, "events") if name != "events" or events}
     return streaming.with_model(_read_all(recordings), loaded, changes)
 
 

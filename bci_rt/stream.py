@@ -5,7 +5,7 @@ index / sfreq. A gap is therefore a jump in the index from one chunk to the next
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -108,6 +108,22 @@ class Recording:
     def data(self) -> Array:
         """Every stored sample."""
         return self.read(0, self.n_samples)
+
+    def from_index(self, index: int) -> "Recording":
+        """The rest of the recording, with this index as its 0. Nothing before it is read."""
+        skipped, gaps, start_s = index, [], index / self.info.sfreq
+        for position, n_lost in self.gaps:
+            passed = min(n_lost, max(0, skipped - position))
+            skipped -= passed
+            if passed < n_lost:
+                gaps.append((position, n_lost - passed))
+        return Recording(
+            self.info,
+            self.n_samples - skipped,
+            lambda start, stop: self.read(start + skipped, stop + skipped),
+            tuple(replace(marker, onset=marker.onset - start_s) for marker in self.markers if marker.onset >= start_s),
+            tuple((position - skipped, n_lost) for position, n_lost in gaps),
+        )
 
     def chunks(self, seconds: float = 10.0) -> Iterator[Chunk]:
         """The samples in order, in chunks of at most `seconds` that never span a gap."""

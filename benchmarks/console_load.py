@@ -8,17 +8,16 @@ exits 1 if the page raised the median by 20% or more.
 
 import argparse
 import json
-import os
 import statistics
 import sys
-import threading
 import time
 
 import numpy as np
 
 import bci_rt
-from bci_rt.lsl import load_pylsl, now
+from bci_rt.lsl import now
 from bci_rt.sources.simulator import simulate
+from benchmarks.amplifier import Amplifier
 from benchmarks.common import scratch_on_loopback
 from tests.console.browsing import NO_CHROMIUM, WithConsole, chromium, find_chromium
 
@@ -31,18 +30,6 @@ COUNT_FRAMES = """
     window.scrolls = 0;
     prototype.drawImage = function (...values) { window.scrolls++; drawImage.apply(this, values); };
 """
-
-
-def amplify(recording, name, done):
-    """Send the recording round and round, each burst as soon as its last sample is due."""
-    pylsl, samples = load_pylsl(), np.ascontiguousarray(recording.data.T, np.float32)
-    info = pylsl.StreamInfo(name, "EEG", CHANNELS, SFREQ, "float32", name)
-    info.set_channel_labels(list(recording.info.ch_names))
-    outlet, origin, sent = pylsl.StreamOutlet(info), now(), 0
-    while not done.is_set():
-        at, sent = sent % len(samples), sent + BURST
-        time.sleep(max(origin + sent / SFREQ - now(), 0))
-        outlet.push_chunk(samples[at : at + BURST], origin + sent / SFREQ)
 
 
 def stretch(seconds):
@@ -105,13 +92,13 @@ def main():
     if find_chromium() is None:
         sys.exit(NO_CHROMIUM)
     with scratch_on_loopback() as folder:
-        name, done = f"console-load-{os.getpid()}", threading.Event()
         recording = simulate(150, sfreq=SFREQ, channels=CHANNELS)
         bci_rt.train(recording, events={"left": "left", "right": "right"}).save(folder / "sim.bci")
-        threading.Thread(target=amplify, args=(recording, name, done), daemon=True).start()
-        with WithConsole(folder, f"lsl:{name}", "--model", folder / "sim.bci") as service:
+        with (
+            Amplifier(recording, BURST) as amplifier,
+            WithConsole(folder, f"lsl:{amplifier.name}", "--model", folder / "sim.bci") as service,
+        ):
             result = measure(service, arguments.rounds, arguments.seconds)
-        done.set()
     print(json.dumps(result, indent=2))
     sys.exit(result["median_ratio"] >= MOST_RATIO)
 

@@ -33,7 +33,7 @@ from bci_rt.lsl import now
 from bci_rt.stream import BRIDGE_S
 from benchmarks.faulty_amplifier import FaultyAmplifier
 from tests.running import Running
-from tests.support import free_port, wait_until
+from tests.support import free_port, loopback_lsl_config, wait_until
 
 WORKERS = ("acquisition", "features", "classifier")
 DECK = (
@@ -44,10 +44,6 @@ DECK = (
 )
 SILENCING = {*DECK[:6], "source drop", "source delay", "source replace"}
 RECOVERY_LIMIT_S = 60.0
-LOOPBACK_ONLY = (
-    "[ports]\nIPv6 = disable\n[multicast]\nResolveScope = machine\nListenAddress = 127.0.0.1\n"
-    f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = faults-{os.getpid()}\n[log]\nlevel = -3\n"
-)
 
 
 class Effector(threading.Thread):
@@ -205,8 +201,7 @@ def main():
     with ExitStack() as stack:
         folder = options.keep or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         folder.mkdir(exist_ok=True)
-        (folder / "lsl_api.cfg").write_text(LOOPBACK_ONLY)
-        os.environ["LSLAPICFG"] = str(folder.resolve() / "lsl_api.cfg")
+        os.environ["LSLAPICFG"] = str(loopback_lsl_config(folder.resolve()))
         twitchy_model().save(model := folder.resolve() / "twitchy.bci")
         run, faults, began = FaultRun(folder, model, options.seed, stack), [], now()
         while len(faults) < options.faults:

@@ -5,18 +5,13 @@ runs with its defaults, so it also records and publishes on LSL.
 """
 
 import argparse
-import bisect
-import contextlib
 import json
 import os
 import statistics
 import subprocess
-import threading
-import time
 from multiprocessing import get_context
 
 import numpy as np
-import psutil
 import zmq
 
 import bci_rt
@@ -25,44 +20,13 @@ from bci_rt.decoding.presets import THESIS_FEATURES
 from bci_rt.lsl import load_pylsl, now
 from bci_rt.sources.simulator import simulate
 from benchmarks import rivals
+from benchmarks.amplifier import Amplifier
 from benchmarks.common import row, scratch_on_loopback
 from tests.running import Running
 from tests.signals import SIDES
 from tests.support import BCI_RT, free_port
 
 ROLES = ("acquisition", "features", "classifier")
-
-
-class Amplifier(contextlib.AbstractContextManager):
-    """Sends a recording round and round, `burst` samples at a time, and notes when each burst was pushed."""
-
-    def __init__(self, recording, burst):
-        pylsl, self.name = load_pylsl(), f"amplifier-{time.monotonic_ns()}"
-        info = pylsl.StreamInfo(
-            self.name, "EEG", len(recording.info.ch_names), recording.info.sfreq, "float32", self.name
-        )
-        info.set_channel_labels(list(recording.info.ch_names))
-        self._outlet, self._done = pylsl.StreamOutlet(info, max_buffered=10), threading.Event()
-        self._stamps, self._pushed = [], []
-        self._thread = threading.Thread(target=self._send, args=(recording, burst))
-        self._thread.start()
-
-    def _send(self, recording, burst):
-        samples, origin, sent = np.ascontiguousarray(recording.data.T, np.float32), now(), 0
-        while not self._done.is_set():
-            at, sent = sent % len(samples), sent + burst
-            self._stamps.append(stamp := origin + sent / recording.info.sfreq)
-            time.sleep(max(stamp - now(), 0))
-            self._pushed.append(now())
-            self._outlet.push_chunk(samples[at : at + burst], stamp)
-
-    def pushed_at(self, lsl_time):
-        return self._pushed[bisect.bisect_left(self._stamps, lsl_time - 2e-4)]  # less the clock correction's jitter
-
-    def __exit__(self, *_):
-        self._done.set()
-        self._thread.join()
-        del self._outlet
 
 
 def listen(endpoint, amplifier, seconds):

@@ -1,6 +1,7 @@
 """The `bci-rt` command. Each command's module imports what is heavy only when it runs, so that --help is quick."""
 
 import logging
+import os
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -9,7 +10,7 @@ import typer
 
 from bci_rt import __version__
 from bci_rt.cli.flags import as_command
-from bci_rt.errors import BciError
+from bci_rt.errors import BciError, printable
 
 # Each command, and the module that defines a function (or a Typer group) of that name.
 COMMANDS = {
@@ -48,23 +49,12 @@ def build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     for name, module in COMMANDS.items():
-        try:
-            command = getattr(import_module(f"bci_rt.cli.{module}"), name)
-        except ModuleNotFoundError as error:
-            if error.name != f"bci_rt.cli.{module}":
-                raise
-            continue
+        command = getattr(import_module(f"bci_rt.cli.{module}"), name)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
             app.command(name)(as_command(command))
     return app
-
-
-def _printable(text: str) -> str:
-    from bci_rt.cli.display import printable
-
-    return "\n".join(map(printable, text.split("\n")))
 
 
 def main() -> None:
@@ -73,7 +63,9 @@ def main() -> None:
     try:
         build_app()(prog_name="bci-rt")
     except BciError as error:
-        sys.exit(_printable(f"error: {error}"))
+        sys.exit("\n".join(map(printable, f"error: {error}".split("\n"))))
+    except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
+        os._exit(1)
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        sys.exit(f"error: {where}{error.strerror or error}. Check the path, its permissions and the free space.")
+        sys.exit(printable(f"error: {where}{error.strerror or error}. Check the path, its permissions and the space."))

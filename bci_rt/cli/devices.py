@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from bci_rt.errors import BciError
+from bci_rt.errors import BciError, printable
 
 
 def devices(
@@ -15,7 +15,7 @@ def devices(
     """List the amplifier profiles, the serial ports and the LSL streams that are visible."""
     from serial.tools.list_ports import comports
 
-    from bci_rt.sources.lsl_streams import printable, visible_streams
+    from bci_rt.sources.lsl_streams import visible_streams
     from bci_rt.sources.profiles import bundled_profiles
 
     profiles, ports, problems = bundled_profiles(), sorted(comports()), []

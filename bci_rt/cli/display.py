@@ -7,17 +7,12 @@ import shutil
 import sys
 from collections.abc import Iterator
 
-from bci_rt.errors import BciError
+from bci_rt.errors import BciError, printable
 from bci_rt.outputs.messages import Intent, Message, Release, Score, Status
 
 log = logging.getLogger(__name__)
 
 _JSON_FIELDS = ("event", "worker", "pid", "path")
-
-
-def printable(text: str) -> str:
-    """Labels and channel names come from files and streams, and must not steer the terminal."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 def describe(message: Message) -> str:

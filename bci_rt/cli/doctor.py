@@ -10,6 +10,7 @@ from typer import Argument, Exit, Option
 
 from bci_rt import __version__
 from bci_rt.cli.source_flags import SourceFlags
+from bci_rt.errors import printable
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +26,6 @@ def doctor(
 ) -> None:
     """Check the installation and, given a source, its rate, loss, jitter and each channel."""
     from bci_rt.sources.checkup import check_installation, check_source
-    from bci_rt.sources.lsl_streams import printable
 
     report: dict[str, Any] = {"installation": check_installation()}
     if not as_json:

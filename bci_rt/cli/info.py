@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from bci_rt.cli.source_flags import SourceFlags
-from bci_rt.errors import BciError
+from bci_rt.errors import BciError, printable
 
 if TYPE_CHECKING:
     from bci_rt.stream import SourceOptions
@@ -30,7 +30,6 @@ def info(
     duration: Annotated[float, Option(min=0.1, max=600, help="Seconds to sample from a live source.")] = 3.0,
 ) -> None:
     """Show the rate, channels and markers of a file or a live source, or what a model was trained on."""
-    from bci_rt.cli.display import printable
     from bci_rt.sources.opening import is_file
 
     if is_file(source) and _is_model(Path(source)):

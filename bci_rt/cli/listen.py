@@ -10,6 +10,7 @@ from typer import Option
 
 from bci_rt.cli.control import ClientFlags
 from bci_rt.cli.service_flags import checked_duration
+from bci_rt.errors import printable
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +22,7 @@ def listen(
     duration: Annotated[float | None, Option(help="Stop after this many seconds.")] = None,
 ) -> None:
     """Print what an effector would get: intents, releases and changes of state."""
-    from bci_rt.cli.display import describe, printable
+    from bci_rt.cli.display import describe
     from bci_rt.client import Client, Missed, Status, Unsafe
     from bci_rt.outputs.messages import encode
 

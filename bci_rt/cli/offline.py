@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bci_rt.cli.source_flags import FileFlags
-from bci_rt.errors import BciError
+from bci_rt.errors import BciError, printable
 
 if TYPE_CHECKING:
     from bci_rt.stream import Recording
@@ -34,13 +34,11 @@ def check_output(path: Path, inputs: Sequence[Path], kinds: tuple[str, ...]) -> 
 
 
 def say(lines: Iterable[str]) -> None:
-    from bci_rt.cli.display import printable
 
     print("\n".join(map(printable, lines)))
 
 
 def warn(warnings: Iterable[str]) -> None:
-    from bci_rt.cli.display import printable
 
     for warning in warnings:
         log.warning("warning: %s", printable(warning))

@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bci_rt.cli.source_flags import FileFlags
+from bci_rt.errors import printable
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +24,6 @@ def replay(
 ) -> None:
     """Publish a file as LSL EEG and marker streams."""
     from bci_rt.files import read
-    from bci_rt.sources.lsl_streams import printable
     from bci_rt.sources.replay import Replay
 
     recording = read(file, flags.options())

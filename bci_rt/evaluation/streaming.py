@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from threadpoolctl import threadpool_limits
 
-from bci_rt.channels import listing
+from bci_rt.channels import find_channels, listing
 from bci_rt.decoding import training
 from bci_rt.decoding.examples import Progress, Run
 from bci_rt.decoding.folds import cut_times
@@ -27,17 +27,28 @@ def with_model(
     recordings: Sequence[Recording], model: Model, changes: dict[str, Any], progress: Progress = training.silent
 ) -> Evaluation:
     """`changes` replaces those of the model's settings that say how to read the markers, or its budget."""
-    if fixed := [f"--{name.replace('_', '-')}" for name in changes if name not in _ABOUT_THE_TEST]:
+    trained = msgspec.structs.asdict(model.description.settings)
+    differing = [name for name in changes if name not in _ABOUT_THE_TEST and changes[name] != trained[name]]
+    if fixed := [f"--{name.replace('_', '-')}" for name in differing]:
         raise BciError(f"{listing(fixed)} cannot change a trained model. Leave that out, or leave out --model.")
     # New markers say all about themselves, unless the user says otherwise.
     fresh: dict[str, Any] = {"onsets_from": None} if "events" in changes else {}
-    settings = TrainSettings(**(msgspec.structs.asdict(model.description.settings) | fresh | changes))
+    settings = TrainSettings(**(trained | fresh | changes))
     if unknown := [label for label in settings.labels if model.labels and label not in model.labels]:
         raise BciError(f"The model has no label {listing(unknown)}, only {listing(model.labels)}. Correct --events.")
     if "events" in changes:
         check_markers(recordings, settings, need_all=False)
     trained_on = {file.fingerprint for file in model.description.trained_on}
     traces, warnings, seen = [], [], False
+    try:
+        for recording in recordings:
+            find_channels(recording.info, model.targets)
+    except BciError as error:
+        if not model.labels:
+            raise
+        warnings.append(f"Only the detector is scored, as the target was not recorded. {error}")
+        detector = msgspec.structs.replace(model.description.settings, target=(), decoder="ridge")
+        model = Model(msgspec.structs.replace(model.description, settings=detector), model.weights)
     for index, recording in enumerate(recordings):
         progress("Streaming", index / len(recordings))
         name, trials = recording.info.name, trials_of(recording, settings)

@@ -17,7 +17,7 @@ from bci_rt.runtime.worker import Stopping, Worker
 from bci_rt.sources.base import EndOfStream, Source, SourceLost
 from bci_rt.sources.intake import samples_in_break
 from bci_rt.sources.opening import is_file, open_source
-from bci_rt.stream import Chunk, Marker, Recording
+from bci_rt.stream import Chunk, Marker
 
 log = logging.getLogger(__name__)
 
@@ -52,9 +52,8 @@ def _open(worker: Worker) -> Source:
         from bci_rt.files import read
         from bci_rt.sources.paced import PacedSource
 
-        samples = worker.shared.samples(info)
-        index, _ = newest_sample(samples) or (-1, 0.0)
-        rest = _rest_of(read(Path(plan.source), plan.options), samples.written, (index + 1) / info.sfreq)
+        index, _ = newest_sample(worker.shared.samples(info)) or (-1, 0.0)
+        rest = read(Path(plan.source), plan.options).from_index(index + 1)
         return PacedSource.of_recording(rest, plan.speed)
     # An amplifier that is away during a restart is no crash: the service waits for it, as it would have anyway.
     while worker.running():
@@ -62,16 +61,6 @@ def _open(worker: Worker) -> Source:
             return open_source(plan.source, plan.options, plan.speed)
         time.sleep(_RETRY_S)
     raise Stopping
-
-
-def _rest_of(recording: Recording, position: int, stream_time: float) -> Recording:
-    return Recording(
-        recording.info,
-        recording.n_samples - position,
-        lambda start, stop: recording.read(position + start, position + stop),
-        tuple(replace(each, onset=each.onset - stream_time) for each in recording.markers if each.onset >= stream_time),
-        tuple((at - position, lost) for at, lost in recording.gaps if at >= position),
-    )
 
 
 class _Acquisition:

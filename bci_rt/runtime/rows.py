@@ -27,10 +27,7 @@ def to_chunks(rows: NDArray) -> list[Chunk]:
         return []
     index = rows["index"]
     runs = [rows] if index[-1] - index[0] < len(rows) else np.split(rows, np.flatnonzero(np.diff(index) > 1) + 1)
-    return [
-        Chunk(np.ascontiguousarray(run["data"].T), int(run["index"][0]), run["time"].copy(), run["raw_time"].copy())
-        for run in runs
-    ]
+    return [Chunk(run["data"].T, int(run["index"][0]), run["time"].copy(), run["raw_time"].copy()) for run in runs]
 
 
 def newest_sample(samples: Ring) -> tuple[int, float] | None:

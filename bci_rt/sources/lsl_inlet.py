@@ -3,9 +3,10 @@
 import math
 from contextlib import suppress
 
+from bci_rt.errors import printable
 from bci_rt.lsl import load_pylsl
 from bci_rt.sources.base import SourceLost
-from bci_rt.sources.lsl_streams import Stream, description, printable
+from bci_rt.sources.lsl_streams import Stream, description
 
 _ANSWER_S = 3.0
 _BUFFER_S = 60

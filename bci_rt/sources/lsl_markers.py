@@ -6,12 +6,13 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
+from bci_rt.errors import printable
 from bci_rt.files.overrides import marker_label
 from bci_rt.lsl import load_pylsl, now
 from bci_rt.sources.base import SourceHealth, SourceLost
 from bci_rt.sources.intake import Intake
 from bci_rt.sources.lsl_inlet import Inlet
-from bci_rt.sources.lsl_streams import SEARCH_S, Stream, channel_fields, only, parse_selector, printable, readable
+from bci_rt.sources.lsl_streams import SEARCH_S, Stream, channel_fields, only, parse_selector, readable
 from bci_rt.sources.marker_schedule import Durations
 from bci_rt.stream import Marker
 

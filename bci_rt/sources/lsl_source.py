@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bci_rt.errors import BciError
+from bci_rt.errors import BciError, printable
 from bci_rt.files.overrides import channel_kind, microvolts_per, relabel, unique_names, units_option
 from bci_rt.lsl import now
 from bci_rt.sources.base import Source, SourceHealth, SourceLost
@@ -20,7 +20,6 @@ from bci_rt.sources.lsl_streams import (
     eeg_candidates,
     only,
     parse_selector,
-    printable,
     visible_streams,
 )
 from bci_rt.sources.reopening import Reopening

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 from xml.etree import ElementTree
 
-from bci_rt.errors import BciError
+from bci_rt.errors import BciError, printable
 from bci_rt.lsl import load_pylsl
 
 SEARCH_S = 0.8  # liblsl asks known peers only after 0.5 s, and every duplicate must have time to answer.
@@ -57,11 +57,6 @@ class Stream:
         rate = f"{self.sfreq:g} Hz" if self.sfreq else "irregular"
         where = printable(f"name={self.name},type={self.type},id={self.source_id},host={self.host}")
         return f"{where} ({self.n_channels} channel{'s' * (self.n_channels != 1)}, {rate})"
-
-
-def printable(text: str) -> str:
-    """Text from the network, without the control codes that a terminal would obey."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def visible_streams(seconds: float = SEARCH_S) -> list[Stream]:

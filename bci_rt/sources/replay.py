@@ -68,29 +68,13 @@ class Replay:
 
     def _chunks(self) -> Iterator[Chunk]:
         """Each pass from the start point on, with the index and the markers' onsets running on across passes."""
-        recording = _from_index(self._recording, self._first)
+        recording = self._recording.from_index(self._first)
         for offset in itertools.count(0, self._length) if self._loop else [0]:
             later = offset / recording.info.sfreq
             markers = tuple(replace(marker, onset=marker.onset + later) for marker in self._markers)
             for chunk in recording.chunks(1.0):
                 yield Chunk(chunk.data, chunk.start + offset, markers=markers)
                 markers = ()
-
-
-def _from_index(recording: Recording, index: int) -> Recording:
-    """The recording from this index on, without reading what comes before."""
-    skipped, gaps = index, []
-    for position, n_lost in recording.gaps:
-        passed = min(n_lost, max(0, skipped - position))
-        skipped -= passed
-        if passed < n_lost:
-            gaps.append((position, n_lost - passed))
-    return Recording(
-        recording.info,
-        recording.n_samples - skipped,
-        lambda start, stop: recording.read(start + skipped, stop + skipped),
-        gaps=tuple((position - skipped, n_lost) for position, n_lost in gaps),
-    )
 
 
 def _describe(desc: Any, info: StreamInfo) -> None:
