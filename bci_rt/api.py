@@ -34,7 +34,7 @@ def read(
     if isinstance(source, Recording):
         return source
     if isinstance(source, str | os.PathLike):
-        names = None if labels is None else tuple(labels)
+        names = None if labels is None else tuple(_listed(labels))
         return files.read(os.fspath(source), SourceOptions(sfreq, names, units, board, stream, markers))
     if hasattr(source, "annotations") and hasattr(source, "n_times"):
         from bci_rt.files.with_mne import from_mne
@@ -85,16 +85,25 @@ def _read_all(recordings: Any) -> list[Recording]:
     ]
 
 
+def _listed(items: Any) -> Any:
+    return [item.strip() for item in items.split(",")] if isinstance(items, str) else items
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's scalars and arrays as Python's. Anything else becomes text, which the checks then refuse by name."""
+    return value.tolist() if hasattr(value, "tolist") else repr(value)
+
+
 def _settings(events: Mapping[str, str] | None, **settings: Any) -> TrainSettings:
     if events is not None and not isinstance(events, Mapping):
         raise BciError(f"events is {events!r}. Pass a label for each marker, such as {{'T1': 'left', 'T2': 'right'}}.")
     settings["events"] = {str(marker): label for marker, label in (events or {}).items()}
     for name in ("channels", "features", "without", "target"):
-        if isinstance(settings.get(name), str):
-            settings[name] = [item.strip() for item in settings[name].split(",")]
+        if settings.get(name) is not None:
+            settings[name] = _listed(settings[name])
     if "notch" in settings:
         settings["notch"] = str(settings["notch"])
     try:
-        return msgspec.convert(settings, TrainSettings)
+        return msgspec.convert(msgspec.to_builtins(settings, enc_hook=_plain), TrainSettings)
     except msgspec.ValidationError as error:
         raise BciError(f"{error}. The settings are {', '.join(TrainSettings.__struct_fields__)}.") from error

@@ -18,15 +18,17 @@ from bci_rt.evaluation import streaming
 from bci_rt.evaluation.events import Tally
 from bci_rt.evaluation.results import headline
 from bci_rt.features.recipe import Recipe
+from bci_rt.files.reading import READERS
 from bci_rt.stream import Recording, SourceOptions
 
 log = logging.getLogger(__name__)
 
-SUFFIXES = (".edf", ".bdf", ".gdf", ".vhdr", ".set", ".fif", ".xdf")
+_COMPANIONS = (".vmrk", ".eeg", ".fdt", ".tsv")
+SUFFIXES = tuple(ending for endings in READERS.values() for ending in endings if ending not in _COMPANIONS)
 
 
 @dataclass(frozen=True)
-class Protocol:
+class Procedure:
     """How each person is evaluated."""
 
     options: SourceOptions
@@ -39,7 +41,7 @@ def find_people(folder: Path, runs: Sequence[str] | None) -> dict[str, list[Path
     """Each subfolder with recordings is a person; in BIDS, each `sub-*`. Without subfolders, the folder is one."""
 
     def recordings(paths: Iterator[Path]) -> list[Path]:
-        found = (path for path in paths if path.suffix.lower() in SUFFIXES and not path.name.startswith("."))
+        found = (path for path in paths if path.name.lower().endswith(SUFFIXES) and not path.name.startswith("."))
         return sorted(path.absolute() for path in found if not runs or any(run in path.name for run in runs))
 
     if subjects := sorted(folder.glob("sub-*/")):
@@ -47,21 +49,24 @@ def find_people(folder: Path, runs: Sequence[str] | None) -> dict[str, list[Path
     else:
         people = {person.name: recordings(person.rglob("*")) for person in sorted(folder.glob("[!.]*/"))}
     people = {name: paths for name, paths in people.items() if paths}
-    if not people and not recordings(folder.iterdir()):
+    loose = recordings(folder.iterdir())
+    if people and loose:
+        log.warning("warning: Left out %d file(s) that are in no person's subfolder.", len(loose))
+    if not people and not loose:
         raise BciError(
             f"{folder} holds no recording ({', '.join(SUFFIXES)}){' that matches --runs' if runs else ''}. "
             "Give a folder with a subfolder for each person, or a BIDS folder."
         )
-    return people or {folder.resolve().name: recordings(folder.iterdir())}
+    return people or {folder.resolve().name: loose}
 
 
 def evaluate_people(
-    people: dict[str, list[Path]], protocol: Protocol, jobs: int = -1, scheduler: str | None = None
+    people: dict[str, list[Path]], procedure: Procedure, jobs: int = -1, scheduler: str | None = None
 ) -> dict[str, Any]:
     """A row for each person, and a summary that pools the trials of all who could be evaluated."""
     rows, total = [], Tally()
     with _backend(scheduler):
-        tasks = (joblib.delayed(_person)(name, paths, protocol) for name, paths in people.items())
+        tasks = (joblib.delayed(_person)(name, paths, procedure) for name, paths in people.items())
         n_jobs = -1 if scheduler else min(joblib.effective_n_jobs(jobs), len(people))
         for row, count in joblib.Parallel(n_jobs, return_as="generator")(tasks):
             rows.append(row)
@@ -89,31 +94,31 @@ def _backend(scheduler: str | None) -> Iterator[None]:
         yield
 
 
-def _person(name: str, paths: Sequence[Path], protocol: Protocol) -> tuple[dict[str, Any], Tally]:
+def _person(name: str, paths: Sequence[Path], procedure: Procedure) -> tuple[dict[str, Any], Tally]:
     warnings: list[str] = []
     try:
-        model = None if protocol.model is None else Model.from_bytes(protocol.model)
-        recordings = _usable(paths, protocol, model, warnings)
+        model = None if procedure.model is None else Model.from_bytes(procedure.model)
+        recordings = _usable(paths, procedure, model, warnings)
         if model is None:
-            evaluation = streaming.cross_validate(recordings, TrainSettings(**protocol.given))
+            evaluation = streaming.cross_validate(recordings, TrainSettings(**procedure.given))
         else:
-            evaluation = streaming.with_model(recordings, model, protocol.given)
+            evaluation = streaming.with_model(recordings, model, procedure.given)
     except (BciError, MemoryError) as error:
         return {"person": name, "error": str(error) or "Out of memory. Lower --jobs.", "warnings": warnings}, Tally()
     figures = evaluation.to_dict()
     return {"person": name, "error": None} | figures | {"warnings": warnings + figures["warnings"]}, evaluation.tally()
 
 
-def _usable(paths: Sequence[Path], protocol: Protocol, model: Model | None, warnings: list[str]) -> list[Recording]:
+def _usable(paths: Sequence[Path], procedure: Procedure, model: Model | None, warnings: list[str]) -> list[Recording]:
     """A file that cannot be used costs its person that file, and nothing more."""
     recordings = []
     for path in paths:
         try:
-            recording = files.read(path, protocol.options)
+            recording = files.read(path, procedure.options)
             if model is not None:
                 model.check_source(recording.info)
             else:
-                settings = TrainSettings(**protocol.given)
+                settings = TrainSettings(**procedure.given)
                 Recipe.for_source(recording.info, (), settings.channels, settings.montage)
                 if settings.labels and not trials_of(recording, settings):
                     raise BciError("It has none of the markers in --events.")

@@ -78,9 +78,9 @@ def _evaluate_folder(
 
     if not (model or flags.events or flags.onsets_from or flags.target):
         raise BciError("Say which markers are movements, as in --events T1=left,T2=right, or give a --model.")
-    protocol = cohort.Protocol(file_flags.options(), flags.given(), Model.load(model).to_bytes() if model else None)
+    procedure = cohort.Procedure(file_flags.options(), flags.given(), Model.load(model).to_bytes() if model else None)
     people = cohort.find_people(folder, split(spread.runs))
-    result = cohort.evaluate_people(people, protocol, spread.jobs or -1, spread.scheduler)
+    result = cohort.evaluate_people(people, procedure, spread.jobs or -1, spread.scheduler)
     for row in result["people"]:
         warn(f"{row['person']}: {text}" for text in (*row["warnings"], row["error"]) if text)
     if as_json:

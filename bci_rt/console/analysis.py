@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bci_rt.channels import canonical, map_position
+from bci_rt.decoding.presets import THESIS_SITES
 from bci_rt.dsp.faults import REMEDIES, Fault
 from bci_rt.dsp.montage import default_electrodes
 from bci_rt.features.extractor import Extractor
@@ -15,7 +16,6 @@ from bci_rt.features.recipe import Recipe
 from bci_rt.stream import Chunk, StreamInfo
 
 TRENDS = ("hurst", "acf_decay", "erd")
-_SITES = ("C3", "CZ", "C4")
 _PASSING = Fault.BLINK | Fault.MUSCLE
 
 
@@ -24,9 +24,9 @@ class Analysis:
 
     def __init__(self, info: StreamInfo) -> None:
         usual = default_electrodes(info)
-        sites = [name for site in _SITES for name in usual if canonical(name) == site] or usual
+        sites = [name for site in THESIS_SITES for name in usual if canonical(name) == site] or usual
         self._quality = Extractor(Recipe.for_source(info, channels=("all",), hop_s=0.25), info)
-        self._trends = Extractor(Recipe.for_source(info, TRENDS, sites[: len(_SITES)], hop_s=0.2), info)
+        self._trends = Extractor(Recipe.for_source(info, TRENDS, sites[: len(THESIS_SITES)], hop_s=0.2), info)
         self._fed = dict.fromkeys((self._quality, self._trends), 0)
         self.layout = {
             "electrodes": [{"name": name, "at": map_position(name)} for name in self._quality.electrodes],

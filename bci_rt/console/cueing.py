@@ -7,14 +7,13 @@ from typing import Protocol as Interface
 
 from bci_rt.console.protocol import (
     LEAD_IN,
-    MIN_TRIALS,
-    MIN_TRIALS_IN_ALL,
     Protocol,
     Step,
     length_s,
     schedule,
     window_label,
 )
+from bci_rt.decoding.settings import MIN_TRIALS, MIN_TRIALS_A_LABEL
 from bci_rt.stream import Marker
 
 _PRESS_S = 1.0
@@ -66,7 +65,7 @@ class Cueing:
     @property
     def enough(self) -> bool:
         trials = self.trials
-        return trials.total() >= MIN_TRIALS_IN_ALL and all(trials[m] >= MIN_TRIALS for m in self.protocol.movements)
+        return trials.total() >= MIN_TRIALS and all(trials[m] >= MIN_TRIALS_A_LABEL for m in self.protocol.movements)
 
     @property
     def left_s(self) -> float:

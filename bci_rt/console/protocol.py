@@ -7,12 +7,12 @@ from typing import Any, Literal
 
 import msgspec
 
-from bci_rt.decoding.settings import TrainSettings
+from bci_rt.decoding.settings import MIN_TRIALS, MIN_TRIALS_A_LABEL, TrainSettings
 from bci_rt.errors import BciError
 from bci_rt.runtime.plan import Plan
 from bci_rt.sources.opening import is_file
 
-MIN_TRIALS, MIN_TRIALS_IN_ALL, MAX_TRIALS = 4, 8, 200
+MAX_TRIALS = 200
 MAX_MOVEMENTS = 4
 CUE_S, WINDOW_S, REST_S = 3.0, 10.0, 15.0
 _TRIALS_BETWEEN_RESTS = 10
@@ -35,7 +35,7 @@ class Protocol(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
                 f"Cannot cue '{', '.join(self.movements)}'. Name 1 to {MAX_MOVEMENTS} different movements, "
                 f"such as left,right, and none of {', '.join(_RESERVED)}."
             )
-        fewest = max(MIN_TRIALS, -(-MIN_TRIALS_IN_ALL // count))
+        fewest = max(MIN_TRIALS_A_LABEL, -(-MIN_TRIALS // count))
         if not fewest <= self.trials <= MAX_TRIALS:
             raise BciError(f"Cannot calibrate on {self.trials} trials of each movement. Use {fewest} to {MAX_TRIALS}.")
         if self.paradigm == "self-paced" and self.imagined:

@@ -16,6 +16,16 @@ FORMAT_VERSION = 1
 MAX_BYTES = 64 * 2**20
 """Of the file, and of its contents unpacked."""
 _HEADER = "model.json"
+_SIGNS_OF_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    msgspec.DecodeError,
+    KeyError,
+    ValueError,
+    EOFError,
+    OSError,
+    RuntimeError,
+)
 
 
 class _Header(msgspec.Struct):
@@ -53,7 +63,7 @@ def unpack(content: bytes, name: str) -> tuple[bytes, dict[str, Array]]:
                 )
             stored = [member for member in archive.namelist() if member.endswith(".npy")]
             return bytes(header.model), {m.removesuffix(".npy"): _array(archive.read(m)) for m in stored}
-    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, OSError, RuntimeError) as error:
+    except _SIGNS_OF_DAMAGE as error:
         raise damaged(name, error) from error
 
 

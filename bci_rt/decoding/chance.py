@@ -21,12 +21,15 @@ def interval(successes: int, n: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def expected_hits(times: Array, trials: Sequence[Marker], span: tuple[float, float], paradigm: Paradigm) -> float:
-    """How many trials these intents detect on average, over all circular shifts of the markers within the span."""
-    start, length = span[0], span[1] - span[0]
-    around = np.concatenate([times - length, times, times + length, [np.inf]])
+def expected_hits(times: Array, trials: Sequence[Marker], ready: Array, hop_s: float, paradigm: Paradigm) -> float:
+    """How many trials intents at these times detect on average, over all circular shifts of the markers.
+
+    The circle is made of the `ready` hops alone, or a gap or a dead stretch would water chance down.
+    """
+    length, fired = len(ready) * hop_s, np.searchsorted(ready, times) * hop_s
+    around = np.concatenate([fired - length, fired, fired + length, [np.inf]])
     shifts = np.arange(SHIFT_S / 2, length, SHIFT_S)
-    onsets = start + (np.array([trial.onset - start for trial in trials]) + shifts[:, None]) % length
+    onsets = (np.searchsorted(ready, [trial.onset for trial in trials]) * hop_s + shifts[:, None]) % length
     hits = around[np.searchsorted(around, onsets + paradigm.hit[0])] <= onsets + paradigm.hit[1]
     return float(hits.sum() / max(len(shifts), 1))
 

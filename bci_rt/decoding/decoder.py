@@ -103,5 +103,4 @@ class Decoder:
     def release(self, reason: str) -> list[Event]:
         """End the held intent, if there is one."""
         label, self.held = self.held, None
-        self._trigger.let_go()
         return [] if label is None else [Release(label, reason)]

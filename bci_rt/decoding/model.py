@@ -20,7 +20,7 @@ from bci_rt.stream import Array, StreamInfo
 
 class TrainedOn(msgspec.Struct, frozen=True):
     name: str
-    fingerprint: str
+    fingerprint: tuple[int, ...]
     sfreq: float
     duration_s: float
 
@@ -119,7 +119,7 @@ class Model:
             regressor = Regressor(**apart) if apart else None
             model = cls(msgspec.json.decode(described, type=Description), Weights(**arrays), regressor)
             model._check_shapes()
-        except (TypeError, ValueError, BciError) as error:
+        except (msgspec.DecodeError, TypeError, ValueError, BciError) as error:
             raise archive.damaged(name, error) from error
         return model
 

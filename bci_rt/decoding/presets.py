@@ -59,10 +59,10 @@ def design_for(info: StreamInfo, settings: TrainSettings) -> Design:
     answers = find_channels(info, [*settings.target, *filter(None, [settings.onsets_from])])
     info = replace(info, kinds=tuple("misc" if pick in answers else kind for pick, kind in enumerate(info.kinds)))
     design = _thesis(info, settings) if settings.preset == "thesis" else _fused(info, settings)
-    if not settings.target:
-        return design
     if both := [info.ch_names[pick] for pick in answers if info.ch_names[pick] in design.recipe.electrodes]:
         raise BciError(f"{both[0]} cannot be both an input and the answer. Leave it out of --channels.")
+    if not settings.target:
+        return design
     features = tuple(dict.fromkeys([*design.recipe.features, WAVE]))
     recipe = msgspec.structs.replace(design.recipe, features=features)
     return replace(design, recipe=recipe, families=design.families if settings.labels else ())

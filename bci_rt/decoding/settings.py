@@ -9,6 +9,7 @@ PRESETS = ("default", "thesis")
 DECODERS = ("ridge", "kalman", "switched")
 MIN_BUDGET, MAX_BUDGET = 0.05, 20.0
 MAX_LABELS, MAX_LABEL_LENGTH = 32, 64
+MIN_TRIALS, MIN_TRIALS_A_LABEL = 8, 4
 REST = "rest"
 
 

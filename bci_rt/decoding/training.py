@@ -14,21 +14,21 @@ from bci_rt import __version__
 from bci_rt.channels import SENSORIMOTOR, canonical, listing
 from bci_rt.decoding import chance, trajectory
 from bci_rt.decoding.examples import Examples, Progress, Run, calibrated, collect
+from bci_rt.decoding.fingerprint import distinct_sketches
 from bci_rt.decoding.folds import Blocks
 from bci_rt.decoding.fusion import Fusion
 from bci_rt.decoding.model import Description, Expectation, Model, TrainedOn, Weights
 from bci_rt.decoding.paradigms import paradigm_named
 from bci_rt.decoding.presets import Design, design_for
-from bci_rt.decoding.settings import TrainSettings
+from bci_rt.decoding.settings import MIN_TRIALS, MIN_TRIALS_A_LABEL, TrainSettings
 from bci_rt.decoding.threshold import BUDGETS, Thresholds
-from bci_rt.decoding.trials import check_markers, fingerprint, trials_of
+from bci_rt.decoding.trials import check_markers, trials_of
 from bci_rt.decoding.trigger import TriggerSettings
 from bci_rt.errors import BciError
 from bci_rt.stream import Array, Recording
 
 log = logging.getLogger(__name__)
 
-MIN_TRIALS, MIN_TRIALS_A_LABEL = 8, 4
 MIN_REST_S = 15.0
 PRIOR_LOGIT = -1.5
 """p_move takes about one moment in five to be the start of a movement."""
@@ -113,16 +113,9 @@ def check_runs(runs: Sequence[Run], settings: TrainSettings) -> tuple[TrainedOn,
     """Refuse too few trials, a missing channel and a recording given twice. Say what the recordings are."""
     _check_trials(Counter(t.label for run in runs for t in run.trials if not run.hides(t.onset)), settings.labels, "")
     recipe = design_for(runs[0].recording.info, settings).recipe
-    seen: dict[str, TrainedOn] = {}
-    for recording in (run.recording for run in runs):
-        info, mark = recording.info, fingerprint(recording, recipe)
-        if mark in seen:
-            raise BciError(
-                f"{seen[mark].name} and {info.name} hold the same samples, which would make cross-validation "
-                "test on its own training data. Give each recording once."
-            )
-        seen[mark] = TrainedOn(info.name, mark, info.sfreq, recording.duration_s)
-    return tuple(seen.values())
+    recordings = [run.recording for run in runs]
+    sketches = zip(recordings, distinct_sketches(recordings, recipe), strict=True)
+    return tuple(TrainedOn(each.info.name, sketch, each.info.sfreq, each.duration_s) for each, sketch in sketches)
 
 
 def _check_trials(counts: Counter[str], labels: Sequence[str], where: str, remedy: str = "Record more.") -> None:
@@ -162,10 +155,7 @@ def _expectation(
     times = examples.times[fired]
     hits = [(trial, hit) for trial, hit in zip(trials, paradigm.first_hits(times, trials), strict=True) if hit >= 0]
     right = [settings.labels[scores[fired[hit], 1:].argmax()] == trial.label for trial, hit in hits]
-    # Shifted on a clock that runs only while the detector can fire, so that spacers do not water chance down.
-    clock = np.cumsum(examples.ready * examples.hop_s, dtype=np.float64)
-    on_clock = [dataclasses.replace(t, onset=float(np.interp(t.onset, examples.times, clock))) for t in trials]
-    luck = chance.expected_hits(clock[fired], on_clock, (0.0, clock[-1]), paradigm) / len(trials)
+    luck = chance.expected_hits(times, trials, examples.times[examples.ready], examples.hop_s, paradigm) / len(trials)
     p_value = chance.p_value(len(hits), len(trials), luck)
     return Expectation(
         trials=len(trials),

@@ -23,7 +23,7 @@ PENALTIES = (1e-3, 1e-2, 0.1, 1.0, 10.0, 1e4)
 """Tried for the waves and the other features apart. The last one switches its group off."""
 MAX_WEIGHTS = 3000
 MIN_SECONDS = 30.0
-ENVELOPE_S = 0.25
+TARGET_SMOOTHING_S = 0.25
 
 
 def target_values(recording: Recording, targets: Sequence[str], times: Array) -> Array:
@@ -32,7 +32,7 @@ def target_values(recording: Recording, targets: Sequence[str], times: Array) ->
     for name, pick in zip(targets, find_channels(recording.info, targets), strict=True):
         values = read_channel(recording, name)
         if (envelope := emg_envelope(values, sfreq, recording.info.kinds[pick] == "emg")) is not None:
-            values = ndimage.uniform_filter1d(envelope, round(ENVELOPE_S * sfreq))
+            values = ndimage.uniform_filter1d(envelope, round(TARGET_SMOOTHING_S * sfreq))
         columns.append(np.interp(times * sfreq, np.arange(len(values)), values))
     return np.reshape(columns, (len(targets), len(times))).T
 

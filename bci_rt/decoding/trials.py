@@ -1,16 +1,12 @@
 """The movements in a recording, under the user's labels."""
 
-import hashlib
 from collections.abc import Sequence
 
-import numpy as np
-
-from bci_rt.channels import find_channels, listing
+from bci_rt.channels import listing
 from bci_rt.decoding.onsets import find_onsets
 from bci_rt.decoding.paradigms import paradigm_named
 from bci_rt.decoding.settings import REST, TrainSettings
 from bci_rt.errors import BciError
-from bci_rt.features.recipe import Recipe
 from bci_rt.stream import Marker, Recording
 
 
@@ -38,6 +34,7 @@ def trials_of(recording: Recording, settings: TrainSettings) -> list[Marker]:
         for marker in sorted(recording.markers, key=lambda marker: marker.onset)
         if marker.label in labels and 0 <= marker.onset < recording.duration_s
     ]
+    trials = list({(trial.onset, trial.label): trial for trial in trials}.values())  # A marker may be stored twice.
     if settings.onsets_from is None:
         return trials
     onsets = find_onsets(recording, settings.onsets_from, settings.labels[0])
@@ -50,12 +47,3 @@ def trials_of(recording: Recording, settings: TrainSettings) -> list[Marker]:
         if near:
             moved[near[0].onset] = Marker(near[0].onset, trial.label, near[0].duration)
     return list(moved.values())
-
-
-def fingerprint(recording: Recording, recipe: Recipe) -> str:
-    """Tells a recording again after it was renamed, or lost its markers or other channels."""
-    digest = hashlib.sha256()
-    picks = find_channels(recording.info, recipe.electrodes)
-    for chunk in recording.chunks():
-        digest.update(np.ascontiguousarray(chunk.data[picks].T, "<f4").tobytes())
-    return digest.hexdigest()[:32]

@@ -1,6 +1,7 @@
 """From a score at every hop to one intent for each movement."""
 
-from typing import Literal
+import math
+from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
@@ -16,14 +17,15 @@ RECOVERY_HOPS = 3
 MAX_SKIPPED_HOPS = 3
 MAX_DEFERRED_HOPS = 5
 """How long a crossing that could not fire may wait. After that the movement is old news, and is let go."""
+_Count = Annotated[int, msgspec.Meta(ge=1)]
 
 
 class TriggerSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """The counts are in hops."""
 
-    fire_after: int = 2
-    release_after: int = 5
-    refractory: int = 20
+    fire_after: _Count = 2
+    release_after: _Count = 5
+    refractory: _Count = 20
     release_below: float | None = None
     """A score under the threshold that still keeps an intent held, so that a dip within a movement fires no second."""
 
@@ -54,10 +56,14 @@ class Trigger:
     def push(
         self, score: float, threshold: float, may_fire: bool = True, hops: int = 1
     ) -> Literal["fire", "release"] | None:
-        """`score` is −inf where there is none. `hops` is how many have passed since the last call."""
+        """`score` is −inf where there is none. `hops` is how many have passed since the last call.
+
+        Only real scores end a hold. So a movement that an artifact interrupts does not fire again, although its
+        intent was released at once.
+        """
         floor = threshold if self._settings.release_below is None else min(threshold, self._settings.release_below)
         self._above = self._above + 1 if score > threshold else 0
-        self._below = 0 if score > floor else self._below + 1
+        self._below = 0 if score > floor else self._below + (score > -math.inf)
         self._since_fired += hops
         if self.held:
             self.held = self._below < self._settings.release_after
@@ -67,10 +73,6 @@ class Trigger:
             self.held, self._since_fired = True, 0
             return "fire"
         return None
-
-    def let_go(self) -> None:
-        """End a held intent early. The crossing that fired it cannot fire again."""
-        self.held = False
 
 
 def firing_hops(scores: Array, threshold: float | Array, settings: TriggerSettings) -> NDArray[np.int64]:

@@ -76,6 +76,8 @@ def _pair(info: StreamInfo, pair: str) -> Derivation:
     if pair.count("-") != 1:
         raise BciError(f"'{pair}' is not a pair of electrodes. A bipolar montage takes --channels C3-P3,C4-P4.")
     first, second = (info.ch_names[pick] for pick in find_channels(info, pair.split("-")))
+    if first == second:
+        raise BciError(f"'{pair}' would be zero throughout. Pair two different electrodes.")
     return Derivation(pair, first, (second,))
 
 

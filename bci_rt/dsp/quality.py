@@ -32,6 +32,8 @@ end looks like the loss of rhythm that a movement brings."""
 SETTLING_HOPS = 10
 MAINS_UV = 150.0
 """The RMS of hum that means a loose electrode. The notch copes with less."""
+COLLAPSE = 1 / 6
+"""Under this share of its usual RMS, an electrode has failed or has settled at last. Its usual size is learned anew."""
 SILENT_SHARE = 0.01
 """An electrode this far below the cap's median RMS carries converter noise alone."""
 
@@ -72,8 +74,10 @@ def _assess(
         for kind in range(3):
             if index - dead[kind, c] < window:
                 faults[c] |= _MISSING << kind
-        if not faults[c] and sizes[0, c] <= silent:
+        collapsed = usual[_HOPS, c] > 0 and sizes[0, c] < COLLAPSE * math.exp(usual[0, c])
+        if not faults[c] and (collapsed or sizes[0, c] <= silent):
             last_burst[0, c] = index
+            usual[_HOPS, c] = 0
         if index - last_burst[0, c] < hold:
             faults[c] |= _FLAT
         if not faults[c] and usual[_HOPS, c]:

@@ -17,6 +17,9 @@ EARLY_SHRINKAGE_S = 0.1
 """More shrinkage, this divided by the seconds seen, while the covariance rests on little signal."""
 LOUDEST = 3.0
 """No hop counts for more than this many usual ones, so that a burst does not linger in the covariance."""
+OUTDATED = 1 / 25
+"""A channel with less than this share of its running power was seen while the cap was being fitted, or settling.
+The covariance would take minutes to forget that, so it starts again."""
 LOUDNESS_S = 0.45
 
 
@@ -50,6 +53,8 @@ class Whitener:
         self._refresh_hops = round(REFRESH_S / hop_s)
         self._fresh = round(hop_s * RATE)
         self._loudness = 1.0
+        self.restarted = False
+        """Whether the last push threw the covariance away."""
         # Estimates on fewer and fewer channels. When a channel comes back, so does the last estimate that had it.
         self._estimates: list[_Estimate] = []
 
@@ -61,6 +66,12 @@ class Whitener:
     def push(self, history: Array, n_samples: int, good: NDArray[np.bool_], learn: bool) -> Array:
         """Whiten the last n_samples of (n_channels, n). The whole of it seeds the covariance at the start."""
         estimate = self._estimate_for(good, history)
+        self.restarted = (
+            learn and self._hops % self._refresh_hops == 0 and _outdated(history.T, estimate.covariance, good)
+        )
+        if self.restarted:
+            self._estimates.clear()
+            estimate = self._estimate_for(good, history)
         self.prepare()
         self._hops += 1
         estimate.stale = True
@@ -86,6 +97,18 @@ class Whitener:
             estimates.append(_Estimate(good, estimates[-1].covariance.copy(), estimates[-1].seen_s))
         estimates[-1].refresh()
         return estimates[-1]
+
+
+@kernel
+def _outdated(history: Array, covariance: Array, good: NDArray[np.bool_]) -> bool:
+    power = np.zeros(len(good))
+    for t in range(len(history)):
+        for c in range(len(good)):
+            power[c] += history[t, c] ** 2
+    for c in range(len(good)):  # noqa: SIM110 (numba has no generator expressions)
+        if good[c] and power[c] < OUTDATED * len(history) * covariance[c, c]:
+            return True
+    return False
 
 
 @kernel

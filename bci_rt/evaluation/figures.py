@@ -71,8 +71,8 @@ def _score(axes: Axes, trace: Trace) -> None:
         axes.axvspan(*np.add(trial.onset, rules.hit), color="#dbe9f6", lw=0, label="time to detect a movement")
     axes.plot(trace.times, np.where(trace.ready, expit(trace.logits), np.nan), color=BLUE, lw=0.8, label="score")
     axes.axhline(expit(trace.threshold), color=GREY, ls="--", lw=0.9, label="threshold")
-    times = np.array([time for time, _ in trace.intents])
-    false, hit = rules.at_rest(times, trace.trials), np.isin(range(len(times)), rules.first_hits(times, trace.trials))
+    times = trace.intent_times
+    false, hit = trace.at_rest(times), np.isin(range(len(times)), rules.first_hits(times, trace.trials))
     marks = (("detection", hit, "v", GREEN), ("false event", false, "X", ORANGE), ("late", ~hit & ~false, ".", GREY))
     for name, chosen, marker, colour in marks:
         axes.plot(times[chosen], np.full(chosen.sum(), 1.1), marker, color=colour, label=name)

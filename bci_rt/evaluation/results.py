@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from bci_rt.decoding import chance
-from bci_rt.decoding.paradigms import paradigm_named
 from bci_rt.decoding.settings import REST
-from bci_rt.errors import BciError
 from bci_rt.evaluation import statistics, trajectories
 from bci_rt.evaluation.events import Tally
 from bci_rt.evaluation.traces import Trace
@@ -91,7 +89,7 @@ class Evaluation:
             "warnings": list(self.warnings),
         }
         followed = [t["beats_chance"] for t in figures["trajectory"].values()]
-        figures["better_than_chance"] |= not self.labels and all(followed)
+        figures["better_than_chance"] |= not self.labels and bool(followed) and all(followed)
         return {"verdict": verdict(figures)} | figures
 
     def _trajectories(self) -> dict[str, Any]:
@@ -99,7 +97,7 @@ class Evaluation:
         for column, name in enumerate(self.traces[0].model.targets):
             sent = [(trace, rows) for trace in self.traces if (rows := np.isfinite(trace.decoded[:, column])).sum() > 1]
             if not sent:
-                raise BciError("The signal was too short or too poor to give a trajectory. Try `bci-rt doctor FILE`.")
+                continue
             states = [trace.states[rows] for trace, rows in sent if trace.states is not None]
             figures[name] = trajectories.score(
                 [trace.truth[rows, column] for trace, rows in sent],
@@ -113,12 +111,7 @@ class Evaluation:
             ("detected", "p_value", "label_binomial_level", "label_permutation_level", "label_p_value")
         )
         if count.trials:
-            hits = sum(
-                chance.expected_hits(
-                    np.array([time for time, _ in t.intents]), t.trials, t.span, paradigm_named(t.paradigm)
-                )
-                for t in self.traces
-            )
+            hits = sum(trace.hits_by_chance() for trace in self.traces)
             levels["detected"] = hits / count.trials
             levels["p_value"] = chance.p_value(len(count.delays), count.trials, levels["detected"])
         pairs = [(outcome.trial.label, outcome.label) for outcome in count.outcomes if outcome.label is not None]
@@ -132,7 +125,7 @@ class Evaluation:
         """What happened, then what was reported. A miss is reported as rest, and rest reported as rest has no count."""
         pairs = Counter((outcome.trial.label, outcome.label or REST) for outcome in count.outcomes)
         for trace in self.traces:
-            at_rest = paradigm_named(trace.paradigm).at_rest(np.array([t for t, _ in trace.intents]), trace.trials)
+            at_rest = trace.at_rest(trace.intent_times)
             pairs.update((REST, label) for (_, label), false in zip(trace.intents, at_rest, strict=True) if false)
         names = (*self.labels, REST)
         return {true: {given: pairs[true, given] for given in names if {true, given} != {REST}} for true in names}

@@ -10,10 +10,11 @@ from threadpoolctl import threadpool_limits
 from bci_rt.channels import find_channels, listing
 from bci_rt.decoding import training
 from bci_rt.decoding.examples import Progress, Run
+from bci_rt.decoding.fingerprint import Fingerprint
 from bci_rt.decoding.folds import cut_times
 from bci_rt.decoding.model import Model
 from bci_rt.decoding.settings import TrainSettings
-from bci_rt.decoding.trials import check_markers, fingerprint, trials_of
+from bci_rt.decoding.trials import check_markers, trials_of
 from bci_rt.errors import BciError
 from bci_rt.evaluation.results import Evaluation
 from bci_rt.evaluation.traces import trace
@@ -31,14 +32,13 @@ def with_model(
     differing = [name for name in changes if name not in _ABOUT_THE_TEST and changes[name] != trained[name]]
     if fixed := [f"--{name.replace('_', '-')}" for name in differing]:
         raise BciError(f"{listing(fixed)} cannot change a trained model. Leave that out, or leave out --model.")
-    # New markers say all about themselves, unless the user says otherwise.
-    fresh: dict[str, Any] = {"onsets_from": None} if "events" in changes else {}
-    settings = TrainSettings(**(trained | fresh | changes))
+    # Onsets from a channel imply their paradigm, here as in training.
+    implied: dict[str, Any] = {"paradigm": ""} if changes.get("onsets_from") and not trained["onsets_from"] else {}
+    settings = TrainSettings(**(trained | implied | changes))
     if unknown := [label for label in settings.labels if model.labels and label not in model.labels]:
         raise BciError(f"The model has no label {listing(unknown)}, only {listing(model.labels)}. Correct --events.")
     if "events" in changes:
         check_markers(recordings, settings, need_all=False)
-    trained_on = {file.fingerprint for file in model.description.trained_on}
     traces, warnings, seen = [], [], False
     try:
         for recording in recordings:
@@ -54,9 +54,10 @@ def with_model(
         name, trials = recording.info.name, trials_of(recording, settings)
         traces.append(trace(recording, model, trials, settings.paradigm, settings.false_per_min))
         warnings += model.warnings_for(recording.info)
-        if fingerprint(recording, model.recipe) in trained_on:
+        samples = Fingerprint.of(recording, model.recipe)
+        if any(samples.overlaps(file.fingerprint) for file in model.description.trained_on):
             seen = True
-            warnings.append(f"The model was trained on {name}, so these figures are too good. Test on another file.")
+            warnings.append(f"The model was trained on {name}, or part of it, so these figures are too good.")
         if model.labels and not trials:
             warnings.append(
                 f"{name} has no marker {listing(list(settings.events))}, so all of it counts as rest. "

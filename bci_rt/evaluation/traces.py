@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from bci_rt.decoding import chance
 from bci_rt.decoding.decoder import Decoder
 from bci_rt.decoding.events import Intent, Trajectory
 from bci_rt.decoding.linear import filtered
@@ -19,6 +20,8 @@ from bci_rt.evaluation.events import Tally, tally
 from bci_rt.features.extractor import Extractor
 from bci_rt.stream import Array, Marker, Recording
 
+BLIND_S = 5.0
+"""Longer than a warm-up or a blink, which are part of any session."""
 AROUND_S = (-2.0, 4.0)
 """The stretch around each marker over which features are averaged."""
 
@@ -31,6 +34,8 @@ class Trace:
     span: tuple[float, float]
     """The stream time that was tested."""
     trials: Sequence[Marker]
+    neighbours: Sequence[Marker]
+    """The recording's trials outside the span, whose movements may reach into it."""
     intents: Sequence[tuple[float, str]]
     times: Array
     ready: NDArray[np.bool_]
@@ -47,6 +52,24 @@ class Trace:
     states: Array | None
     """For a model with targets, what the person was doing at each hop, as a number; None if that is unknown."""
 
+    @property
+    def intent_times(self) -> Array:
+        return np.array([time for time, _ in self.intents])
+
+    def at_rest(self, times: Array) -> NDArray[np.bool_]:
+        return paradigm_named(self.paradigm).at_rest(times, [*self.trials, *self.neighbours])
+
+    def hits_by_chance(self) -> float:
+        rules, hop_s = paradigm_named(self.paradigm), self.model.recipe.hop_s
+        return chance.expected_hits(self.intent_times, self.trials, self.times[self.ready], hop_s, rules)
+
+    def _blind_rest_s(self) -> float:
+        """Rest in which the detector was out for long. Counting it would make false events look rare."""
+        out = np.flatnonzero(np.diff(~self.ready, prepend=False, append=False)).reshape(-1, 2)
+        hop_s = self.model.recipe.hop_s
+        long = [self.times[first:last] for first, last in out if (last - first) * hop_s > BLIND_S]
+        return hop_s * sum(int(self.at_rest(times).sum()) for times in long)
+
     def tally(self, false_per_min: float | None = None) -> Tally:
         """Of the intents, or of those that another budget would have given, which have no labels."""
         intents = self.intents
@@ -55,7 +78,9 @@ class Trace:
             intents = [
                 (time, "") for time in self.times[firing_hops(scores, threshold, self.model.description.trigger)]
             ]
-        return tally(intents, self.trials, self.span[1], self.paradigm, self.span[0])
+        count = tally(intents, [*self.trials, *self.neighbours], self.span[1], self.paradigm, self.span[0])
+        rest_s = max(count.rest_s - self._blind_rest_s(), 0.0) if self.ready.any() else 0.0
+        return Tally(count.outcomes[: len(self.trials)], count.false, rest_s)
 
     def peaks(self, scores: Array) -> tuple[list[float], list[float]]:
         """The highest score in each trial's detection window, and in each stretch of rest that is as long."""
@@ -63,7 +88,7 @@ class Trace:
         windows = (np.searchsorted(self.times, np.add(trial.onset, rules.hit)) for trial in self.trials)
         moving = [scores[first:last].max(initial=-np.inf) for first, last in windows]
         length = round((rules.hit[1] - rules.hit[0]) / self.model.recipe.hop_s)
-        rest = rules.at_rest(self.times, self.trials) & self.ready
+        rest = self.at_rest(self.times) & self.ready
         stretches = np.flatnonzero(np.diff(rest, prepend=False, append=False)).reshape(-1, 2)
         ends = [end for first, last in stretches for end in range(last, first + length - 1, -length)]
         return moving, [scores[end - length : end].max() for end in ends]
@@ -103,6 +128,7 @@ def trace(
         times[frame.hop], ready[frame.hop] = frame.stream_time, decoder.state == "ready"
         logits[frame.hop], evidence[frame.hop] = decoder.logits[0], decoder.evidence
     states = _states(recording, model.targets[0], trials, times) if model.targets else None
+    neighbours = [trial for trial in trials if not start <= trial.onset < stop]
     trials = [trial for trial in trials if trial.label in model.labels and start <= trial.onset < stop]
     kept = (start <= times) & (times < stop)
     bounds = np.cumsum([0, *model.description.columns.values()])
@@ -121,6 +147,7 @@ def trace(
         paradigm=paradigm,
         span=(start, stop),
         trials=trials,
+        neighbours=neighbours,
         intents=intents,
         times=times[kept],
         ready=ready[kept],

@@ -10,6 +10,8 @@ HEADLINE = ("Trials", "Detected", "False a minute", "Median delay", "Right label
 
 
 def verdict(figures: dict[str, Any]) -> str:
+    if not figures["ready_share"]:
+        return "Nothing was measured: the signal was too short or too poor to decide on. Try `bci-rt doctor FILE`."
     parts = ["Not a fair test: the model was trained on this data."] * figures["tested_on_training_data"]
     parts += [_detection(figures)] if figures["detector"] else []
     for name, target in figures["trajectory"].items():
@@ -17,6 +19,8 @@ def verdict(figures: dict[str, Any]) -> str:
         parts.append(f"It follows {name} {how}, with a correlation of {target['correlation']:.2f}.")
         if target["state_only"] and target["state_only"]["correlation"] >= target["correlation"]:
             parts.append(f"Knowing only when the person moves would give {target['state_only']['correlation']:.2f}.")
+    if figures["ready_share"] < 0.5:
+        parts.append(f"It could decide only {figures['ready_share']:.0%} of the time: try `bci-rt doctor FILE`.")
     return " ".join(parts)
 
 
@@ -109,13 +113,18 @@ def trajectory(name: str, target: dict[str, Any]) -> list[Row]:
     ]
 
 
+def _standing(figures: dict[str, Any]) -> str:
+    followed = (f", {name} r = {target['correlation']:.2f}" for name, target in figures["trajectory"].items())
+    return ("yes" if figures["better_than_chance"] else "no") + "".join(followed)
+
+
 def by_person(result: dict[str, Any]) -> list[Row]:
     rows: list[Row] = [("Person", *HEADLINE, "Above chance")]
     for row in result["people"]:
         if row["error"]:
             rows.append((row["person"], *"-" * len(HEADLINE), "not evaluated"))
         else:
-            rows.append((*headline_row(row["person"], row), "yes" if row["better_than_chance"] else "no"))
+            rows.append((*headline_row(row["person"], row), _standing(row)))
     summary = result["summary"]
     return [*rows, (*headline_row("All", summary), f"{summary['better_than_chance']} of {summary['people']}")]
 

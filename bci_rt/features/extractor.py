@@ -176,4 +176,6 @@ class Extractor:
         if self.features and state != "warming_up":
             computed = [f.push(self._windows(name, state == "ready")) for name, f in self.features.items()]
             values = np.concatenate(computed)
+            if any(whitener.restarted for whiteners in self._whiteners.values() for whitener in whiteners):
+                state = "warming_up"
         return Frame(self._hop, (self._next - 1) / self._info.sfreq, lsl_time, state, values, faults)

@@ -29,6 +29,13 @@ class Recipe(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     def __post_init__(self) -> None:
         for name in self.features:
             check_name(name)
+        sizes = {name: len(self.subsets.get(name, self.channels)) for name in self.references}
+        if not (
+            self.derivations
+            and all(subset and set(subset) <= set(self.channels) for subset in self.subsets.values())
+            and all(len(self.references[name]) == size for name, size in sizes.items())
+        ):
+            raise BciError("its features do not fit its channels")
         if self.notch not in NOTCHES:
             raise BciError(f"There is no notch '{self.notch}'. Choose from {', '.join(NOTCHES)}.")
         if not MIN_HOP_S <= self.hop_s <= MAX_HOP_S:

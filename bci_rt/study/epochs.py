@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from bci_rt.channels import canonical
 from bci_rt.decoding.examples import Progress, calibrated
+from bci_rt.decoding.fingerprint import distinct_sketches
 from bci_rt.decoding.paradigms import paradigm_named
 from bci_rt.decoding.presets import THESIS_SITES
 from bci_rt.decoding.settings import REST, TrainSettings
 from bci_rt.decoding.training import runs_of
-from bci_rt.decoding.trials import fingerprint
 from bci_rt.errors import BciError
 from bci_rt.features.extractor import Extractor
 from bci_rt.features.recipe import Recipe
@@ -113,7 +113,7 @@ def cut(
 ) -> Epochs:
     """For each trial and time, the newest frame by then. `with_rest` makes a trial of each marker labelled rest."""
     runs, extractors = runs_of(recordings, settings), [extractor_for(recording.info) for recording in recordings]
-    _check_distinct(recordings, extractors[0].recipe)
+    distinct_sketches(recordings, extractors[0].recipe)
     rest = {marker for marker, label in settings.events.items() if label == REST and with_rest}
     trials = [
         [*run.trials, *(replace(marker, label=REST) for marker in run.recording.markers if marker.label in rest)]
@@ -146,14 +146,6 @@ def _frames_at(extractor: Extractor, recording: Recording, times: Array) -> Arra
         if frame.state == "ready" and frame.hop in wanted:
             values[hops == frame.hop] = frame.values
     return values
-
-
-def _check_distinct(recordings: Sequence[Recording], recipe: Recipe) -> None:
-    marks = [fingerprint(recording, recipe) for recording in recordings]
-    if twice := [
-        recording.info.name for recording, mark in zip(recordings, marks, strict=True) if marks.count(mark) > 1
-    ]:
-        raise BciError(f"{twice[0]} and {twice[1]} hold the same samples, so trials would count twice. Give each once.")
 
 
 def check_trials(counts: dict[str, int], least: int = MIN_TRIALS) -> None:

@@ -6,7 +6,7 @@ from scipy import linalg
 from bci_rt.stream import Array
 
 
-def discriminants(samples: Array, members: Array, shrinkage: float) -> tuple[Array, Array, Array]:
+def fit_labellings(samples: Array, members: Array, shrinkage: float) -> tuple[Array, Array, Array]:
     """A basis (k, r), weights (n_labellings, r, n_classes) and biases (n_labellings, n_classes).
 
     `samples` is (n, k), standardised, and `members` is (n, n_labellings, n_classes), 1 for a sample's class and else 0.

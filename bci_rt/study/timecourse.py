@@ -14,7 +14,7 @@ from bci_rt.evaluation.statistics import binomial_level
 from bci_rt.stream import Array, Recording
 from bci_rt.study.epochs import Moments, check_trials, feature_epochs, recipe_for
 from bci_rt.study.folds import N_FOLDS, Indices, folds, standardised
-from bci_rt.study.lda import discriminants
+from bci_rt.study.lda import fit_labellings
 from bci_rt.study.output import Tables
 
 CLASSES = ("movement", "labels", "states")
@@ -178,7 +178,7 @@ def decode(problem: Problem, repeats: int, permutations: int, shrinkage: float, 
             truth = classes[test].reshape(len(unseen), -1)
             credit, own_class = 1 / (counts[truth] * n_classes * repeats), np.eye(n_classes)[truth[:, 0]] / counts
             for time in range(n_times):
-                basis, weights, biases = discriminants(seen[:, time], members, shrinkage)
+                basis, weights, biases = fit_labellings(seen[:, time], members, shrinkage)
                 told = (unseen[:, time] @ basis @ weights + biases[:, None]).argmax(axis=2).T
                 null[time] += (credit * (told == truth)).sum(axis=0)
                 told = (unseen @ (basis @ weights[0]) + biases[0]).argmax(axis=2)

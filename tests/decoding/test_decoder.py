@@ -91,3 +91,17 @@ def test_the_budget_moves_the_threshold_and_a_ban_stops_intents(model, hops):
 
     assert fired(0.05) < fired(2) < fired(15)
     assert fired(15, may_fire=False) == 0
+
+
+@pytest.mark.parametrize("start", ["fitting", "settling"])
+def test_a_loud_start_neither_blinds_the_detector_nor_lets_blinks_through(model, session, hops, start):
+    def spoil(data):
+        if start == "fitting":
+            data[:, :800] *= 20
+        else:
+            data += 50_000 * np.exp(-np.arange(data.shape[1]) / 24) * np.linspace(0.5, 1, len(data))[:, None]
+        data[:, 4000:4048] += 400 * np.hanning(48)
+
+    spoiled = decode(altered(session, spoil), model)
+    assert spoiled[253][1] == "poor_signal"
+    assert detections(spoiled, session) >= detections(hops, session) - 0.2

@@ -74,6 +74,13 @@ def test_a_wrong_member_is_refused(model, name, content, message):
         Model.from_bytes(with_member(model, name, content))
 
 
+@pytest.mark.parametrize("edit", [(b'"fire_after":1', b'"fire_after":0'), (b'"hurst":["C3"', b'"hurst":["X3"')])
+def test_settings_that_cannot_work_are_refused(model, edit):
+    header = zipfile.ZipFile(io.BytesIO(model.to_bytes())).read("model.json")
+    with pytest.raises(BciError, match="damaged"):
+        Model.from_bytes(with_member(model, "model.json", header.replace(*edit)))
+
+
 def test_a_source_is_checked_against_the_model(model):
     names = [f"EEG {name.upper()}-Ref" for name in reversed(model.recipe.electrodes)]
     model.check_source(eeg_info(names, 500.0))

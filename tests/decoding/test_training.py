@@ -61,6 +61,7 @@ def test_the_labels_of_a_held_out_block_cannot_reach_the_model():
         (150, {"events": {"T1": "left"}}, "no marker T1.*left, right"),
         (150, {}, "--events T1=left"),
         (150, {"events": SIDES, "channels": ["Oz"]}, "no channel Oz"),
+        (150, {"events": SIDES, "montage": "bipolar", "channels": "C3-c3"}, "two different electrodes"),
         (150, {"events": SIDES, "features": ["magic"]}, "no feature 'magic'"),
         (150, {"events": SIDES, "false_per_min": 0}, "budget of 0"),
         (150, {"events": SIDES, "paradigm": "free"}, "no paradigm 'free'"),

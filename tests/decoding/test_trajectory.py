@@ -74,6 +74,7 @@ def test_no_trajectory_is_published_while_a_channel_is_out():
     ("settings", "message"),
     [
         ({"target": "C3", "channels": FEW}, "both an input and the answer"),
+        ({"onsets_from": "EMG", "channels": "C3,EMG"}, "both an input and the answer"),
         ({"target": "Knee"}, "no channel Knee"),
         ({"target": "Angle", "decoder": "switched"}, "--events or --onsets-from"),
     ],

@@ -48,3 +48,8 @@ def test_readiness_needs_clean_hops_after_a_start_a_poor_signal_and_a_jump():
     assert waited() == 10
     assert readiness.push("poor_signal") == "poor_signal"
     assert (waited(), waited(hops=3), waited(hops=9)) == (3, 0, 10)
+
+
+def test_a_movement_that_an_artifact_interrupts_fires_once():
+    scores = np.repeat([1, -np.inf, 1, 0, 1], [4, 20, 6, 6, 3])
+    assert firing_hops(scores, 0.5, TriggerSettings()).tolist() == [1, 37]

@@ -55,9 +55,11 @@ def test_overlapping_trials_are_not_taken_from_rest_twice():
     assert tally([], [Marker(0.5, "a"), Marker(2, "a")], 10, "self-paced").rest_s == 6
 
 
-def test_chance_is_the_share_of_time_that_the_intents_cover():
+def test_chance_is_the_share_of_ready_time_that_the_intents_cover():
     trials = [Marker(onset, "a") for onset in (3, 50, 99)]
-    assert chance.expected_hits(np.array([1.0, 20.0, 21.0]), trials, (0, 100), PARADIGMS["cued"]) == pytest.approx(0.18)
+    assert chance.expected_hits(
+        np.array([1.0, 20.0, 21.0]), trials, np.r_[0:600, 5000:5400] / 10, 0.1, PARADIGMS["cued"]
+    ) == pytest.approx(0.18)
 
 
 def test_trajectory_measures_have_their_known_values():

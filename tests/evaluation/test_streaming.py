@@ -79,3 +79,33 @@ def test_real_eeg_is_above_chance_until_its_markers_are_shifted(real_data):
         for r in recordings
     ]
     assert_at_chance(bci_rt.evaluate(shifted, events=FISTS).to_dict())
+
+
+def test_a_part_of_a_training_file_is_recognised(sim_model):
+    part = bci_rt.read(bundled("replay_data") / "train.edf").from_index(42_007)
+    assert bci_rt.evaluate(part, sim_model).to_dict()["tested_on_training_data"]
+
+
+def test_a_long_gap_makes_neither_chance_nor_false_events_smaller(sim_model):
+    recording = altered(simulated(120, seed=77), markers=tuple(Marker(4 + 5.3 * n, "left") for n in range(20)))
+    whole, broken = (
+        bci_rt.evaluate(each, sim_model).to_dict() for each in (recording, altered(recording, gaps=((19_100, 96_000),)))
+    )
+    assert broken["chance"]["detected"] == pytest.approx(whole["chance"]["detected"], rel=0.05)
+    assert broken["false_per_min"] == pytest.approx(whole["false_per_min"], rel=0.05)
+    assert "could decide only" in broken["verdict"]
+
+
+def test_a_dead_recording_is_not_praised_for_its_silence(sim_model):
+    figures = bci_rt.evaluate(altered(simulated(20, seed=2), lambda data: data.fill(0)), sim_model).to_dict()
+    assert figures["verdict"].startswith("Nothing was measured")
+    assert figures["false_per_min"] is None
+
+
+def test_onsets_from_a_channel_are_scored_as_self_paced():
+    first, second = (simulated(120, seed=seed, angle=True, emg=True) for seed in (1, 2))
+    cued = bci_rt.train(first, SIDES, preset="thesis")
+    assert bci_rt.evaluate(second, cued, onsets_from="EMG").traces[0].paradigm == "self-paced"
+    paced = bci_rt.train(first, SIDES, preset="thesis", onsets_from="EMG", false_per_min=np.float64(2))
+    again, plain = (bci_rt.evaluate(second, paced, events).traces[0] for events in (SIDES, None))
+    assert again.trials == plain.trials != list(second.markers)

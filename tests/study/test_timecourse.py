@@ -6,7 +6,7 @@ from bci_rt import BciError
 from bci_rt.decoding.settings import TrainSettings
 from bci_rt.study.epochs import MOMENTS, times_between
 from bci_rt.study.folds import folds, standardised
-from bci_rt.study.lda import discriminants
+from bci_rt.study.lda import fit_labellings
 from bci_rt.study.timecourse import Problem, decode, pose
 from tests.study.planted import apart, power_law, quiet, recording, shape_for
 
@@ -18,7 +18,7 @@ def test_every_labelling_gets_its_own_lda(n_columns, shrinkage):
     rng = np.random.default_rng(0)
     seen, unseen = standardised(rng.standard_normal((30, n_columns)), rng.standard_normal((200, n_columns)))
     labellings = rng.integers(0, 3, (30, 4))
-    basis, weights, biases = discriminants(seen, np.eye(3)[labellings], shrinkage)
+    basis, weights, biases = fit_labellings(seen, np.eye(3)[labellings], shrinkage)
     told = (unseen @ basis @ weights + biases[:, None]).argmax(axis=2)
     for classes, answers in zip(labellings.T, told, strict=True):
         means = np.array([seen[classes == each].mean(axis=0) for each in range(3)])
