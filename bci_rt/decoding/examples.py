@@ -88,7 +88,7 @@ def calibrated(recipe: Recipe, runs: Sequence[Run], paradigm: Paradigm) -> Recip
     return msgspec.structs.replace(recipe, references=references)
 
 
-def collect(design: Design, runs: Sequence[Run], paradigm: Paradigm, progress: Progress) -> Examples:
+def collect(design: Design, runs: Sequence[Run], progress: Progress) -> Examples:
     recipe, hop_s = design.recipe, design.recipe.hop_s
     sizes = [int((run.recording.duration_s + SPACER_S) / hop_s) for run in runs]
     firsts = np.cumsum([0, *sizes])
@@ -112,7 +112,7 @@ def collect(design: Design, runs: Sequence[Run], paradigm: Paradigm, progress: P
                 changes[row] = baseline.push(frame.values, frame.hop)
             if not frame.hop % 100:
                 progress("Computing features", row / len(times))
-        rest[rows] = ready[rows] & paradigm.at_rest(times[rows] - start, run.trials)
+        rest[rows] = ready[rows] & design.paradigm.at_rest(times[rows] - start, run.trials)
         trials += [dataclasses.replace(t, onset=start + t.onset) for t in run.trials if not run.hides(t.onset)]
     center, scale = _mean_and_spread(changes)
     scaling |= {"center": center, "scale": np.where(scale > 1e-9, scale, 1.0)}

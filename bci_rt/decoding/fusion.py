@@ -77,8 +77,8 @@ def _mean(samples: Array, rows: Mask) -> Array:
 
 
 class Fusion:
-    def __init__(self, design: Design, examples: Examples, paradigm: Paradigm, labels: Sequence[str]) -> None:
-        self.blocks = Blocks(examples)
+    def __init__(self, design: Design, examples: Examples, labels: Sequence[str]) -> None:
+        self.blocks, paradigm = Blocks(examples), design.paradigm
         self._examples, self._spans, self._n_labels = examples, design.spans, len(labels)
         self._members = [_Member(family, examples, paradigm, labels) for family in design.families]
         self.deciding = examples.classes(labels, paradigm.decide) >= 0

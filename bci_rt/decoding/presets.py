@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import msgspec
 
 from bci_rt.channels import canonical, find_channels
+from bci_rt.decoding.paradigms import Paradigm, paradigm_named
 from bci_rt.decoding.settings import TrainSettings
 from bci_rt.decoding.trigger import TriggerSettings
 from bci_rt.errors import BciError
@@ -39,6 +40,7 @@ class Family:
 class Design:
     recipe: Recipe
     families: tuple[Family, ...]
+    paradigm: Paradigm
     spans: tuple[int, ...]
     """The fusion sees each family's mean score between each two of these, in hops before now."""
     trigger: TriggerSettings
@@ -87,6 +89,7 @@ def _fused(info: StreamInfo, settings: TrainSettings) -> Design:
     return Design(
         msgspec.structs.replace(recipe, features=features, subsets=subsets, whitened=whitened),
         (*families, Family(thesis)) if thesis else tuple(families),
+        paradigm_named(settings.paradigm),
         spans=(0, 1, 3, 5, 8, 12, 19),
         trigger=TriggerSettings(fire_after=1, release_below=0.5),
     )
@@ -108,4 +111,11 @@ def _thesis(info: StreamInfo, settings: TrainSettings) -> Design:
     lateral = tuple(d.name for d in recipe.derivations if canonical(d.electrode) != "CZ") or recipe.channels
     outputs = ("arfima_d:", *(f"arfima_phi{lag}:" for lag in range(1, 7)), "erd:")
     family = Family(recipe.features, shrinkage=0.1, relative=False, outputs=outputs)
-    return Design(msgspec.structs.replace(recipe, subsets={"erd": lateral}), (family,), (0, 1), TriggerSettings())
+    # Its windows of 2 s need long to fill with the movement, so it learns from the last second that still counts.
+    paradigm = paradigm_named(settings.paradigm)
+    late = (paradigm.hit[1] - 1.0, paradigm.hit[1])
+    recipe, paradigm = (
+        msgspec.structs.replace(recipe, subsets={"erd": lateral}),
+        replace(paradigm, lasting=late, decide=late),
+    )
+    return Design(recipe, (family,), paradigm, (0, 1), TriggerSettings())

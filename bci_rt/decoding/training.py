@@ -47,7 +47,6 @@ def runs_of(recordings: Sequence[Recording], settings: TrainSettings) -> list[Ru
 
 @threadpool_limits.wrap(limits=1)  # The matrices are small, and a live session may be running beside this.
 def train(runs: Sequence[Run], settings: TrainSettings, progress: Progress = silent) -> Model:
-    paradigm = paradigm_named(settings.paradigm)
     trained_on = check_runs(runs, settings)
     design = design_for(runs[0].recording.info, settings)
     if settings.channels is None and not SENSORIMOTOR & set(map(canonical, design.recipe.electrodes)):
@@ -57,8 +56,8 @@ def train(runs: Sequence[Run], settings: TrainSettings, progress: Progress = sil
             listing(design.recipe.channels),
         )
     progress("Computing features", 0.0)
-    design = dataclasses.replace(design, recipe=calibrated(design.recipe, runs, paradigm))
-    examples = collect(design, runs, paradigm, progress)
+    design = dataclasses.replace(design, recipe=calibrated(design.recipe, runs, design.paradigm))
+    examples = collect(design, runs, progress)
     weights, trigger, expected, logits = _no_detector(examples), design.trigger, None, None
     if settings.labels:
         weights, trigger, expected, logits = _detector(design, examples, settings, progress)
@@ -85,7 +84,7 @@ def _detector(
     """The detector, what to expect of it, and the logits that each hop got from a detector that never saw it."""
     _check_examples(examples, settings)
     n_labels = len(settings.labels)
-    fusion = Fusion(design, examples, paradigm_named(settings.paradigm), settings.labels)
+    fusion = Fusion(design, examples, settings.labels)
     held_out = np.zeros((len(examples.times), 1 + n_labels))
     for block, rows in enumerate(fusion.blocks.rows):
         progress("Fitting and cross-validating", block / len(fusion.blocks))
