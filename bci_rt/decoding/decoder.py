@@ -88,7 +88,7 @@ class Decoder:
         odds = [math.exp(side - max(sides)) for side in sides]
         shares = {label: p_move * odd / sum(odds) for label, odd in zip(self._labels, odds, strict=True)}
         events: list[Event] = [Score(p_move, {REST: 1 - p_move} | shares)] if shares else []
-        match self._trigger.push(move, self._threshold, may_fire, hops):
+        match self._trigger.push(move, self._threshold, may_fire and not frame.in_doubt, hops):
             case "fire":
                 self.held = self._labels[odds.index(1.0)]
                 events.append(Intent(self.held, shares[self.held]))

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import signal
 
 from bci_rt.dsp.bands import BROAD, RATE
@@ -16,10 +17,12 @@ MIN_FLAT_SAMPLES = 8
 RAIL_MARGIN = 1e-3
 LARGEST_VALUE = 1e12
 """Beyond this a value is garbage, which would overflow the features' sums. It counts as missing."""
+JUMP = 50.0
+"""A step this many times the usual one may be the way to a rail."""
 NEVER = -(2**62)
 
 # Rows of the per-channel state.
-_HELD, _OFFSET, _MISSING_RUN, _SAME_RUN, _LIVE, _BROKEN, _MISSING_SHARE, _HUM = range(8)
+_HELD, _OFFSET, _MISSING_RUN, _SAME_RUN, _LIVE, _BROKEN, _MISSING_SHARE, _HUM, _USUAL_STEP, _DOUBT = range(10)
 
 
 def _design(sfreq: float, notches: tuple[float, ...]) -> tuple[Array, int]:
@@ -48,7 +51,7 @@ class Conditioner:
         margin = RAIL_MARGIN * (high - low) / 2 if rails else 0.0
         self.bridge = math.floor(BRIDGE_S * sfreq)
         self._limits = np.array([low + margin, high - margin, self.bridge, max(self.bridge, MIN_FLAT_SAMPLES)])
-        self._state = np.zeros((8, n_channels))
+        self._state = np.zeros((10, n_channels))
         self._delays = np.zeros((len(self._sos), 2, n_channels))
         self._recent = np.zeros((TAPS, n_channels))
         self.last_fault = np.full((3, n_channels), NEVER, np.int64)
@@ -58,6 +61,11 @@ class Conditioner:
     def hum_power(self) -> Array:
         """The power that the notches removed from each channel over about the last second."""
         return self._state[_HUM]
+
+    @property
+    def in_doubt(self) -> NDArray[np.bool_]:
+        """The channels whose newest samples may be the start of a fault that cannot be told yet."""
+        return self._state[_DOUBT] > 0
 
     def restart(self) -> None:
         self._state[:] = 0.0
@@ -90,13 +98,19 @@ def _screen(
         value = sample[c]
         absent = not abs(value) < LARGEST_VALUE
         state[_MISSING_SHARE, c] += step * (absent - state[_MISSING_SHARE, c])
+        doubt = max(state[_DOUBT, c] - 1, 0.0)
         if absent:
             value = state[_HELD, c]
             state[_MISSING_RUN, c] += 1
         else:
             state[_MISSING_RUN, c] = 0
             state[_SAME_RUN, c] = state[_SAME_RUN, c] + 1 if value == state[_HELD, c] else 0
+            if state[_LIVE, c]:
+                change, usual = abs(value - state[_HELD, c]), state[_USUAL_STEP, c]
+                doubt = bridge + 1 if change > JUMP * usual else doubt
+                state[_USUAL_STEP, c] += step * (change - usual)
             state[_HELD, c] = value
+        state[_DOUBT, c] = max(doubt, 1.0) if absent or 4 * state[_SAME_RUN, c] >= flat_run else doubt
         # Many short gaps are as bad as one long one.
         missing = absent and (state[_MISSING_RUN, c] > bridge or state[_MISSING_SHARE, c] > 0.15)
         flat = state[_SAME_RUN, c] >= flat_run

@@ -178,4 +178,5 @@ class Extractor:
             values = np.concatenate(computed)
             if any(whitener.restarted for whiteners in self._whiteners.values() for whitener in whiteners):
                 state = "warming_up"
-        return Frame(self._hop, (self._next - 1) / self._info.sfreq, lsl_time, state, values, faults)
+        in_doubt = bool(np.count_nonzero(self._conditioner.in_doubt) > TOLERATED_SHARE * len(faults))
+        return Frame(self._hop, (self._next - 1) / self._info.sfreq, lsl_time, state, values, faults, in_doubt)

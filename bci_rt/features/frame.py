@@ -24,3 +24,5 @@ class Frame:
     """One for each of the extractor's `names`. To be trusted only when the state is `ready`."""
     faults: NDArray[np.uint8]
     """A set of `Fault` bits for each of the extractor's `electrodes`."""
+    in_doubt: bool = False
+    """The newest samples may be the start of a gap, a rail or a flat stretch. An intent must wait for the next hop."""

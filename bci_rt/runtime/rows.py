@@ -9,7 +9,7 @@ from bci_rt.runtime.ring import Reader, Ring
 from bci_rt.stream import Chunk, Marker
 
 _LONGEST_LABEL = 50_000  # so that any marker fits its ring
-_frame_decoder = msgspec.msgpack.Decoder(tuple[int, float, float, FrameState, bytes, bytes, str])
+_frame_decoder = msgspec.msgpack.Decoder(tuple[int, float, float, FrameState, bytes, bytes, bool, str])
 
 
 def to_rows(chunk: Chunk, dtype: np.dtype) -> NDArray:
@@ -63,10 +63,11 @@ def read_cues(reader: Reader) -> list[tuple[Marker, bool, bool]]:
 def pack_frame(frame: Frame, detail: str) -> bytes:
     times = float(frame.stream_time), float(frame.lsl_time)
     arrays = frame.values.tobytes(), frame.faults.tobytes()
-    return msgspec.msgpack.encode((int(frame.hop), *times, frame.state, *arrays, detail))
+    return msgspec.msgpack.encode((int(frame.hop), *times, frame.state, *arrays, frame.in_doubt, detail))
 
 
 def unpack_frame(record: bytes) -> tuple[Frame, str]:
     """The frame, and its faults in words."""
-    hop, stream_time, lsl_time, state, values, faults, detail = _frame_decoder.decode(record)
-    return Frame(hop, stream_time, lsl_time, state, np.frombuffer(values), np.frombuffer(faults, np.uint8)), detail
+    hop, stream_time, lsl_time, state, values, faults, in_doubt, detail = _frame_decoder.decode(record)
+    arrays = np.frombuffer(values), np.frombuffer(faults, np.uint8)
+    return Frame(hop, stream_time, lsl_time, state, *arrays, in_doubt), detail

@@ -105,3 +105,19 @@ def test_a_loud_start_neither_blinds_the_detector_nor_lets_blinks_through(model,
     spoiled = decode(altered(session, spoil), model)
     assert spoiled[253][1] == "poor_signal"
     assert detections(spoiled, session) >= detections(hops, session) - 0.2
+
+
+@pytest.mark.parametrize("value", [np.nan, -187500.0])
+@pytest.mark.parametrize("n_bad", [1, 2, 3, 5, 8])
+def test_no_intent_comes_in_the_first_samples_of_a_fault(model, session, hops, value, n_bad):
+    fired = intents(hops)[0][0]
+    stop = round(fired * 160) + 1
+    failing = altered(session, lambda data: data[:, stop - n_bad :].fill(value), n_samples=stop + 160)
+    assert intents(decode(failing, model)) == []
+
+
+def test_a_dropout_at_the_moment_of_an_intent_costs_one_hop(model, session, hops):
+    fired, label = intents(hops)[0]
+    stop = round(fired * 160) + 1
+    brief = altered(session, lambda data: data[:, stop - 2 : stop].fill(np.nan), n_samples=stop + 160)
+    assert intents(decode(brief, model)) == [(pytest.approx(fired + 0.1), label)]
