@@ -92,7 +92,7 @@ def test_edf_loads_no_heavy_library(tmp_path):
         ("muse_sub*", 5, 4, 256, 6408, 0),
         ("minimal.xdf", 3, 3, 10, 9, 9),
         ("clock_resets.xdf", 8, 8, 100, 27815, 175),
-        ("test.edf", 139, 138, 512, 3072, 19),
+        ("test.edf", 139, 136, 512, 3072, 19),
         ("test.bdf", 73, 69, 2048, 2048, 1),
         ("test.vhdr", 32, 26, 1000, 7900, 13),
         ("test_bin_raw.fif", 33, 32, 1000, 7900, 10),

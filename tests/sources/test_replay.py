@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from bci_rt.errors import BciError
-from bci_rt.sources import replay
 from bci_rt.sources.replay import Replay
 from bci_rt.stream import Marker, Recording, StreamInfo
 from tests.sources.rig import indices, joined, markers, read_samples, unique
@@ -33,7 +32,7 @@ def test_everything_survives_a_fast_replay_from_a_later_start(opened):
 
 @pytest.mark.parametrize("index", [0, 99, 100, 110, 120, 303, 599])
 def test_starting_anywhere_keeps_samples_and_gaps(index):
-    chunks = list(replay._from_index(RECORDING, index).chunks())
+    chunks = list(RECORDING.from_index(index).chunks())
     assert [at + index for at in indices(chunks)] == joined(chunks)[0].tolist() == STORED[index <= STORED].tolist()
 
 
