@@ -45,7 +45,8 @@ def test_full_speed_gives_the_in_process_events_and_records_every_sample(tmp_pat
     decided = [each for each in messages if each["kind"] != "status" and each.get("reason") != "stopped"]
     # Two processes that each compiled the kernels afresh may order a sum differently, which shows in the last digit.
     for each, wanted in zip(decided, expected, strict=True):
-        assert {key: each[key] for key in wanted} == {k: pytest.approx(v, rel=0, abs=1e-10) for k, v in wanted.items()}
+        for key, value in wanted.items():
+            assert each[key] == (value if isinstance(value, str) else pytest.approx(value, abs=1e-10))
     assert sum(each["kind"] == "intent" for each in decided) > 3
 
     validator, state = jsonschema.Draft202012Validator(json_schema()), None
