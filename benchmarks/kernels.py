@@ -7,6 +7,7 @@ import numpy as np
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
+from bci_rt.dsp import conditioner
 from bci_rt.features import acf_decay, arfima, autocorrelation, dfa, hurst, long_memory, reference_radius, rqa
 from benchmarks import peers
 from benchmarks.common import race, row
@@ -48,16 +49,18 @@ def speeds():
 def vector_code():
     """A cached kernel hides its code, so each is compiled again with the options that it has."""
     row("Kernel", "Widest vector of doubles", "Vector instructions")
-    kernels = (
-        dfa._running_sums,
-        dfa._residuals,
-        long_memory.difference,
-        long_memory._burg,
-        autocorrelation._autocorrelation,
-    )
-    for kernel in kernels:
+    line, grid, cube = (numba.types.Array(numba.float64, ndim, "C") for ndim in (1, 2, 3))
+    signatures = {
+        dfa._running_sums: (grid, numba.uint64, numba.int64, line, cube),
+        dfa._residuals: (cube, numba.int64, numba.int64, grid),
+        long_memory.difference: (line, numba.float64),
+        long_memory._burg: (line, line),
+        autocorrelation._autocorrelation: (line, numba.int64),
+        conditioner.run_sections: (grid, cube, line, numba.int64, numba.int64),
+    }
+    for kernel, signature in signatures.items():
         fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
-        fresh.compile(signature := kernel.signatures[0])
+        fresh.compile(signature)
         widths = re.findall(r"= (?:fadd|fmul|fsub)[a-z ]* <(\d+) x double>", fresh.inspect_llvm(signature))
         row(kernel.__name__, max(map(int, widths), default=1), len(widths))
 
