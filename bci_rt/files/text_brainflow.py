@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bci_rt.board_library import load_brainflow
 from bci_rt.channels import listing
 from bci_rt.errors import BciError
 from bci_rt.files.text_layouts import CYTON_RAILS, MUSE_RAILS, Channel, Layout, unix_time_columns
@@ -51,20 +52,15 @@ def _plain(name: str) -> str:
 
 
 def _boards(table: Table) -> dict[str, Board]:
-    boards = {}
     try:
-        from brainflow import BoardIds, BoardShim, BrainFlowError
-
-        BoardShim.disable_board_logger()
-        for board in BoardIds:
-            with contextlib.suppress(BrainFlowError):  # some ids stand for no hardware
-                name = board.name.lower().replace("_board", "")
-                boards[name] = {**BoardShim.get_board_descr(board.value), "id": board.value}
-    except (ImportError, OSError, RuntimeError) as error:
-        raise BciError(
-            f"The columns of {table.path} are known only to BrainFlow, which cannot be loaded ({error}). "
-            "Reinstall brainflow, or add a header line that names the columns."
-        ) from error
+        brainflow = load_brainflow()
+    except BciError as error:
+        raise BciError(f"Only BrainFlow knows the columns of {table.path}, unless you add a header. {error}") from error
+    boards = {}
+    for board in brainflow.BoardIds:
+        with contextlib.suppress(brainflow.BrainFlowError):  # some ids stand for no hardware
+            name = board.name.lower().replace("_board", "")
+            boards[name] = {**brainflow.BoardShim.get_board_descr(board.value), "id": board.value}
     return {name: board for name, board in boards.items() if board.get("eeg_channels")}
 
 

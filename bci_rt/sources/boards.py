@@ -4,28 +4,16 @@ import difflib
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from msgspec.structs import replace
 
+from bci_rt.board_library import load_brainflow
 from bci_rt.errors import BciError
 from bci_rt.sources.profiles import Profile, bundled_profiles, load_profile
 from bci_rt.stream import SourceOptions
 
 _RELAYS = (-3, -2)  # The playback and streaming boards, which pass on the rows of a `master_board`.
-
-
-def load_brainflow() -> ModuleType:
-    """BrainFlow's board module with its native library loaded, and its own logging off."""
-    try:
-        from brainflow import board_shim
-
-        board_shim.BoardShim.disable_board_logger()
-    except (ImportError, OSError, RuntimeError) as error:
-        cause = str(error).strip().partition("\n")[0]
-        raise BciError(f"BrainFlow cannot be loaded ({cause}). Reinstall it: pip install -U brainflow") from error
-    return board_shim
 
 
 @dataclass(frozen=True)

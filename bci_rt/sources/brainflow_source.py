@@ -4,13 +4,14 @@ import math
 import time
 from contextlib import suppress
 
+from bci_rt.board_library import load_brainflow
 from bci_rt.channels import kind_from_name
 from bci_rt.errors import BciError
 from bci_rt.files.counters import LossCounter
 from bci_rt.files.overrides import relabel, unique_names, units_option
 from bci_rt.lsl import now
 from bci_rt.sources.base import Source, SourceHealth, SourceLost
-from bci_rt.sources.boards import Board, find_board, load_brainflow
+from bci_rt.sources.boards import Board, find_board
 from bci_rt.sources.intake import Intake, Link
 from bci_rt.sources.lsl_markers import MarkerListener
 from bci_rt.sources.lsl_streams import visible_streams

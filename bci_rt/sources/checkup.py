@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bci_rt.board_library import load_brainflow
 from bci_rt.bundled import bundled
 from bci_rt.channels import listing
 from bci_rt.dsp.faults import REMEDIES, Fault
@@ -17,7 +18,6 @@ from bci_rt.errors import BciError
 from bci_rt.files.summary import Summary
 from bci_rt.lsl import load_pylsl
 from bci_rt.sources.base import EndOfStream, Source
-from bci_rt.sources.boards import load_brainflow
 from bci_rt.sources.opening import is_file, open_source
 from bci_rt.sources.profiles import bundled_profiles
 from bci_rt.stream import Chunk, Marker, SourceOptions, StreamInfo

@@ -47,9 +47,15 @@ def test_doctor_reports_rate_loss_jitter_and_rails_of_an_amplifier(tmp_path):
     assert ("railed" in lines["Fp2"], "railed" in lines["C3"], lines["C4"].endswith("ok")) == (True, True, True)
 
 
+def test_brainflow_loads_without_pkg_resources(tmp_path):
+    (tmp_path / "pkg_resources.py").write_text("raise ModuleNotFoundError('pkg_resources')")
+    info = run_cli("info", "brainflow:synthetic", "--json", env={**os.environ, "PYTHONPATH": str(tmp_path)})
+    assert json.loads(info.stdout)["sfreq"] == 250
+
+
 def test_without_liblsl_and_brainflow_file_work_still_runs(tmp_path):
     (tmp_path / "pylsl.py").write_text("raise RuntimeError('LSL binary library file was not found')")
-    (tmp_path / "brainflow.py").write_text("import pkg_resources_that_is_missing")
+    (tmp_path / "brainflow.py").write_text("import a_module_that_is_missing")
     env = {**os.environ, "PYTHONPATH": str(tmp_path)}
     doctor = run_cli("doctor", bundled("replay_data") / "test.edf", env=env)
     assert (doctor.returncode, doctor.stdout.count("FAILED")) == (0, 2)

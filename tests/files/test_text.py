@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bci_rt.board_library import load_brainflow
 from bci_rt.errors import BciError
 from bci_rt.files import read
 from bci_rt.stream import Marker, SourceOptions
@@ -181,8 +182,10 @@ def test_a_clock_jump_starts_a_new_segment(opened):
     assert "clock jumps 2" in recording.warnings[0]
 
 
-def test_brainflow_s_own_file_asks_for_the_board_only_where_several_fit(tmp_path):
-    from brainflow import DataFilter
+def test_brainflow_s_own_file_asks_for_the_board_only_where_several_fit(tmp_path, monkeypatch):
+    from brainflow import DataFilter, data_filter
+
+    monkeypatch.setattr(data_filter, "files", load_brainflow().files)  # Its writer looks for its library the same way.
 
     data = np.zeros((12, 600))
     data[0], data[1:9], data[10] = np.arange(600), signal(8, 600), UNIX + np.arange(600) / 250
