@@ -31,6 +31,7 @@ class _Suspect:
     lag: float
     lowest: float
     steady_at: float
+    steady_since: float
     n_steady: int = 0
     later: list[tuple[int, float, float]] = field(default_factory=list)
     """The position, stamp and error of each step since."""
@@ -105,7 +106,7 @@ class GapFinder:
                 insort(self.gaps, (position, n_lost))
                 return True
             if error > (threshold := self._threshold(error, errors)):
-                self._suspect = _Suspect(position, stamp, threshold, self._drift(errors), error, error, error)
+                self._suspect = _Suspect(position, stamp, threshold, self._drift(errors), error, error, error, stamp)
                 self.undecided = position if error > BRIDGE_S else None
         return False
 
@@ -120,10 +121,11 @@ class GapFinder:
             self._suspect = self.undecided = None
             return
         if suspect.lag < suspect.steady_at - suspect.threshold:
-            suspect.steady_at, suspect.n_steady = suspect.lag, 0
+            suspect.steady_at, suspect.steady_since, suspect.n_steady = suspect.lag, stamp, 0
         elif suspect.lag < suspect.steady_at + suspect.threshold:
             suspect.n_steady += 1
-        steady = suspect.n_steady * self.period > _STEADY_S + 2 * self.burst_s
+        # The stamps must move on too: a backlog is many samples in no time.
+        steady = min(suspect.n_steady * self.period, stamp - suspect.steady_since) > _STEADY_S + 2 * self.burst_s
         if steady or stamp - suspect.stamp > LONGEST_WAIT_S + 2 * self.burst_s:
             self._convict(suspect)
 

@@ -125,6 +125,16 @@ def test_bursts_with_near_equal_stamps_are_not_loss(cycle, size):
         assert np.abs(joined(feed.chunks, "times") - (T0 + sent / SFREQ)).max() < 0.07, "as old as they really are"
 
 
+@pytest.mark.parametrize("cycle", [None, 256])
+@pytest.mark.parametrize("size", [1, 10])
+@pytest.mark.parametrize("stall_s", [0.3, 0.6, 0.8, 1.024, 1.2, 1.4, 3.0])
+def test_a_stall_whose_backlog_arrives_is_not_loss(cycle, size, stall_s):
+    sent = np.arange(2500)
+    stamps = T0 + sent / SFREQ + np.random.default_rng(0).uniform(0, 1e-3, len(sent))
+    stamps[1000:] = np.maximum(stamps[1000:], stamps[1000] + stall_s + sent[:1500] * 2e-5)
+    assert indices(Feed(cycle=cycle).play(sent, stamps, stamps + 1e-4, size).chunks) == sent.tolist()
+
+
 @pytest.mark.parametrize("n_lost", [5, 200, 256, 300, 515])
 def test_stamps_reveal_whole_turns_of_a_packet_counter(n_lost):
     sent = np.r_[0:500, 500 + n_lost : 1000 + n_lost]
