@@ -126,9 +126,11 @@ class Fusion:
             return np.zeros(spans.shape[1:3])
         samples = np.moveaxis(spans[rows], -1, 1).reshape(rows.sum() * self._n_labels, -1)
         is_label = (self._labelling[rows, None] == np.arange(self._n_labels)).ravel()
-        regression = LogisticRegression(C=LABEL_C / self._n_labels, fit_intercept=False, class_weight="balanced")
+        regression = LogisticRegression(fit_intercept=False, class_weight="balanced")
+        # The same as its argument C, which scikit-learn 1.10 replaces with one that earlier releases lack.
+        regression.fit(samples, is_label, sample_weight=np.full(len(samples), LABEL_C / self._n_labels))
         # Each family already points at its label, so a negative weight could only be fitting noise.
-        weights = regression.fit(samples, is_label).coef_.clip(min=0.0)
+        weights = regression.coef_.clip(min=0.0)
         return weights.reshape(spans.shape[1:3]) * (1 - 1 / self._n_labels)
 
     def _joined(self, weights: Array, shift: float, without: frozenset[int]) -> Filter:
