@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-import tomllib
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from bci_rt.errors import BciError
+from bci_rt.toml_file import read_toml
 
 
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
@@ -59,20 +59,11 @@ def _flags(command: Any) -> dict[str, Any]:
     }
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    content = path.read_bytes()
-    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    try:
-        return tomllib.loads(content.decode(encoding))
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
-        raise BciError(f"{path} is not valid TOML ({error}). Write UTF-8 lines such as: speed = 2") from error
-
-
 def _load_settings(context: typer.Context, path: Path | None) -> Path | None:
     """Top-level keys serve every command that has such a flag; a table named after a command serves that one."""
     if path is None:
         return None
-    settings = _read_toml(path)
+    settings = read_toml(path)
     commands = context.find_root().command.commands  # type: ignore[attr-defined]
     own = _flags(context.command)
     known = set(own).union(*map(_flags, commands.values()))

@@ -1,6 +1,5 @@
 """Device profiles: what BrainFlow does not say about an amplifier."""
 
-import tomllib
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import msgspec
 
 from bci_rt.bundled import bundled
 from bci_rt.errors import BciError
+from bci_rt.toml_file import read_toml
 
 _Positive = Annotated[int, msgspec.Meta(gt=0)]
 
@@ -40,12 +40,10 @@ def bundled_profiles() -> dict[str, Profile]:
 
 
 def load_profile(path: Path) -> Profile:
-    remedy = f"See the profiles in {bundled('devices')} for examples."
     try:
-        profile = msgspec.convert(tomllib.loads(path.read_text(encoding="utf-8-sig")), Profile)
-    except OSError as error:
-        raise BciError(f"Cannot read the device profile {path}: {error.strerror}. Check the path.") from error
-    except (UnicodeDecodeError, tomllib.TOMLDecodeError, msgspec.ValidationError) as error:
+        profile = msgspec.convert(read_toml(path), Profile)
+    except msgspec.ValidationError as error:
+        remedy = f"See the profiles in {bundled('devices')} for examples."
         raise BciError(f"{path} is not a valid device profile: {error}. {remedy}") from error
     if profile.rails is not None and not profile.rails[0] < profile.rails[1]:
         raise BciError(f"{path} gives the rails as {list(profile.rails)}. Give the lowest value, then the highest.")

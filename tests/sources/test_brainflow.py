@@ -10,7 +10,7 @@ from bci_rt.errors import BciError
 from bci_rt.lsl import now
 from bci_rt.sources import brainflow_source
 from bci_rt.sources.boards import find_board
-from bci_rt.sources.profiles import bundled_profiles
+from bci_rt.sources.profiles import bundled_profiles, load_profile
 from bci_rt.stream import BRIDGE_S, SourceOptions
 from tests.sources import rig
 from tests.sources.rig import indices, joined, read_samples, read_until, warned
@@ -115,6 +115,12 @@ def test_a_profile_of_ones_own_and_overrides(opened, tmp_path):
     assert np.abs(joined(read_samples(source, 20))).mean() < 5000
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_profile_reads_as_windows_editors_save_it(tmp_path, encoding):
+    (tmp_path / "mine.toml").write_text("board = -1\r\nunits = 'µV'\r\n", encoding, newline="")
+    assert load_profile(tmp_path / "mine.toml").units == "µV"
+
+
 def test_every_profile_fits_brainflows_description_of_its_board():
     profiles = bundled_profiles()
     assert set(profiles) >= {"cyton", "cyton-daisy", "ganglion", "muse-2", "muse-s", "unicorn", "crown", "synthetic"}
@@ -135,7 +141,7 @@ def test_every_profile_fits_brainflows_description_of_its_board():
         ("cyton", {"serial_port": "no-such-port"}, "Cannot open OpenBCI Cyton on no-such-port"),
         ("playback", {}, "--board"),
         ("playback", {"board": "cyton"}, "file="),
-        ("missing.toml", {}, "Cannot read the device profile"),
+        ("missing.toml", {}, "Cannot read missing.toml.*Check the path"),
         ("synthetic", {"board_params": ("colour=red",)}, "no parameter 'colour'"),
         ("synthetic", {"board_params": ("timeout=soon",)}, "whole number"),
         ("synthetic", {"labels": ("C3",)}, "--labels gives 1"),
@@ -148,7 +154,7 @@ def test_mistakes_name_their_remedy(opened, spec, options, message):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("board =", "not a valid"), ("board = -1\nlables = []", "lables"), ("board = -1\nlabels = ['C3']", "1 labels")],
+    [("board =", "not valid TOML"), ("board = -1\nlables = []", "lables"), ("board = -1\nlabels = ['C3']", "1 labels")],
 )
 def test_a_faulty_profile_is_refused(opened, tmp_path, text, message):
     (tmp_path / "bad.toml").write_text(text)
