@@ -37,7 +37,7 @@ def soak(folder, model, duration_s):
                 break
             if all(sizes.values()):
                 samples.append((status["stream_time"], sizes))
-        if service.process.wait(120) or samples[-1][0] < 0.9 * duration_s:
+        if service.process.wait(120):
             sys.exit(f"The service did not run through:\n{service.log_path.read_text()}")
     return samples
 
@@ -51,6 +51,8 @@ def main():
         bci_rt.train([bundled("replay_data") / "train.edf"], events=events, paradigm="cued").save(model)
         began = time.monotonic()
         samples = soak(folder, model, hours * 3600)
+    if samples[-1][0] < 0.9 * hours * 3600:
+        sys.exit(f"Memory was followed only to {samples[-1][0]:.0f} s of signal.")
     early = next(sizes for stream_time, sizes in samples if stream_time > hours * 3600 / 4)
     memory = {
         name: {"after_a_quarter": round(size, 1), "at_the_end": round(samples[-1][1][name], 1)}

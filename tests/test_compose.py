@@ -53,11 +53,12 @@ def test_the_commands_move_the_gripper_and_pass_their_health_checks(tmp_path):
         for name, service in SERVICES.items():
             log = stack.enter_context((tmp_path / f"{name}.log").open("w"))
             environment = os.environ | {"BCI_RT_CONSOLE_TOKEN": TOKEN}
-            process = subprocess.Popen(here(service["command"]), cwd=tmp_path, stdout=log, env=environment)
+            process = subprocess.Popen(here(service["command"]), cwd=tmp_path, stdout=log, stderr=log, env=environment)
             stack.enter_context(process)
             stack.callback(process.terminate)
             wait_until(lambda name=name: healthy(name), 120, f"{name} to be healthy")
         wait_until(lambda: "close" in (tmp_path / "effector.log").read_text(), 90, "the gripper to close")
+        wait_until(lambda: "The console is at" in (tmp_path / "service.log").read_text(), 90, "the console")
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with direct.open(f"http://127.0.0.1:{console_port}/?token={TOKEN}") as page:
             assert b"<html" in page.read()

@@ -38,7 +38,7 @@ def in_process(path, model_path):
 
 def test_full_speed_gives_the_in_process_events_and_records_every_sample(tmp_path, sim_model):
     with Running(tmp_path, TEST_FILE, "--model", sim_model, "--speed", "max", "--record", "all.xdf") as service:
-        service.worker("features")
+        wait_until(lambda: len(service.look_around()) >= 3)
         assert service.process.wait(120) == 0
     wait_until(lambda: not service.leftovers())
     messages, expected = service.messages(), in_process(TEST_FILE, sim_model)

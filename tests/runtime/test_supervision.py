@@ -120,7 +120,8 @@ def test_half_second_bursts_are_no_stall_and_a_frozen_stage_drops_to_the_present
 
 
 def test_the_soak_run_follows_each_process(tmp_path, sim_model):
-    samples = soak(tmp_path, sim_model, 400)
-    (_, early), (_, late) = samples[len(samples) // 2], samples[-1]
+    samples = soak(tmp_path, sim_model, 1500)
+    (half_way, early), (last, late) = samples[len(samples) // 2], samples[-1]
+    assert last - half_way > 100
     # The rings of frames and messages are still filling, and take 8 MB in all.
     assert all(late[name] - early[name] < 15 for name in ("acquisition", "features", "classifier", "supervisor"))
