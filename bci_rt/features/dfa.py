@@ -32,7 +32,7 @@ def hurst(x: ArrayLike, taper: bool = True) -> Array:
 def hurst_of_rows(windows: Array, taper: bool = True) -> Array:
     sizes, slope, hann = _plan(windows.shape[1], taper)
     lanes = windows.T if windows.flags.f_contiguous else _transposed(np.ascontiguousarray(windows))
-    return _exponents(lanes, hann, sizes, slope)
+    return slope @ np.log(_fluctuations(lanes, hann, sizes))  # NumPy's logarithm is vectorised, and numba's is not.
 
 
 @lru_cache(maxsize=16)
@@ -59,10 +59,10 @@ def _transposed(x: Array) -> Array:
 
 
 @kernel
-def _exponents(x: Array, taper: Array, sizes: NDArray[np.int64], slope: Array) -> Array:
-    """From (n_samples, n_windows)."""
+def _fluctuations(x: Array, taper: Array, sizes: NDArray[np.int64]) -> Array:
+    """F as (n_sizes, n_windows), from (n_samples, n_windows). NaN where it has no finite logarithm."""
     n_samples, n_windows = x.shape
-    out = np.zeros(n_windows)
+    out = np.empty((len(sizes), n_windows))
     sums, left = np.empty((3, n_samples + 1, min(LANES, n_windows))), np.empty((2, LANES))
     for first in range(0, n_windows, LANES):
         width = min(LANES, n_windows - first)
@@ -71,7 +71,7 @@ def _exponents(x: Array, taper: Array, sizes: NDArray[np.int64], slope: Array) -
             _residuals(sums, width, size, left)
             for c in range(width):
                 fluctuation = (math.sqrt(left[0, c]) + math.sqrt(left[1, c])) / 2
-                out[first + c] += slope[row] * math.log(fluctuation) if 0 < fluctuation < np.inf else np.nan
+                out[row, np.uint64(first + c)] = fluctuation if (fluctuation > 0) & (fluctuation < np.inf) else np.nan
     return out
 
 
@@ -118,11 +118,11 @@ def _residuals(sums: Array, width: int, size: int, left: Array) -> None:
         for c in range(width):
             left[way, c] = sums[2, start + covered, c] - sums[2, start, c]
         for box in range(covered // size):
-            low = start + box * size
+            low, high = np.uint64(start + box * size), np.uint64(start + (box + 1) * size)
             centre = low + (size - 1) / 2
             for c in range(width):
-                total = sums[0, low + size, c] - sums[0, low, c]
-                moment = sums[1, low + size, c] - sums[1, low, c] - centre * total
+                total = sums[0, high, c] - sums[0, low, c]
+                moment = sums[1, high, c] - sums[1, low, c] - centre * total
                 left[way, c] -= total * total * per_sample + moment * moment * per_spread
         for c in range(width):
             left[way, c] *= 1.0 / covered
