@@ -13,6 +13,9 @@ from bci_rt.outputs.messages import Intent, Message, Release, Status, Trajectory
 
 _STALE_S = 0.2
 _REOPEN_S = 0.5
+_MOST_WAITING = 1000
+_TROUBLE_SHOWN_S = 2.0
+"""Emptying a stuck line lets the next writes through, so one good write does not show that the trouble is over."""
 
 
 class SerialOutput:
@@ -24,21 +27,20 @@ class SerialOutput:
             raise BciError(
                 f"Cannot open the serial output {port} at {baud} baud ({error}). `bci-rt devices` lists the ports."
             ) from error
-        self._queue: queue.Queue[tuple[float, Message] | None] = queue.Queue(1000)
+        self._queue: queue.SimpleQueue[tuple[float, Message] | None] = queue.SimpleQueue()
         self._last_release: Release | None = None
-        self._reopen_at = 0.0
+        self._reopen_at = self._trouble_ends_at = 0.0
+        self._last_write_failed = False
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
     def send(self, message: Message, payload: bytes) -> None:
-        # Scores would only crowd a slow line.
-        if message.kind != "score":
-            with contextlib.suppress(queue.Full):
-                self._queue.put_nowait((time.monotonic(), message))
+        # Scores would only crowd a slow line. A release is never dropped: the effector may be holding on.
+        if isinstance(message, Release) or (message.kind != "score" and self._queue.qsize() < _MOST_WAITING):
+            self._queue.put((time.monotonic(), message))
 
     def close(self) -> None:
-        with contextlib.suppress(queue.Full):
-            self._queue.put_nowait(None)
+        self._queue.put(None)
         self._thread.join(1.0)
 
     def _run(self) -> None:
@@ -54,7 +56,8 @@ class SerialOutput:
 
     def _deliver(self, message: Message, waited_s: float) -> None:
         # After trouble, end any half-written line, and make up for a release that may have been lost.
-        lines = ["", *([_line(self._last_release, 0.0)] if self._last_release else [])] if self.trouble else []
+        repeated = [_line(self._last_release, 0.0)] if self._last_release else []
+        lines = ["", *repeated] if self._last_write_failed else []
         if not (lines and message is self._last_release):
             lines.append(_line(message, waited_s))
         if isinstance(message, Intent):
@@ -68,15 +71,21 @@ class SerialOutput:
             if self._port.out_waiting > _STALE_S * self._port.baudrate / 10:
                 raise serial.SerialTimeoutException
             self._port.write("\n".join([*lines, ""]).encode())
-            self.trouble = ""
+            self._last_write_failed = False
+            if time.monotonic() > self._trouble_ends_at:
+                self.trouble = ""
         except serial.SerialTimeoutException:
-            self.trouble = f"the serial output {self._port.port} is stuck"
+            self._fail("stuck")
             with contextlib.suppress(Exception):
                 self._port.reset_output_buffer()
         except Exception:  # On an unplugged port, pyserial lets termios.error through as well as OSError.
-            self.trouble = f"the serial output {self._port.port} is unplugged"
+            self._fail("unplugged")
             with contextlib.suppress(Exception):
                 self._port.close()
+
+    def _fail(self, how: str) -> None:
+        self.trouble = f"the serial output {self._port.port} is {how}"
+        self._last_write_failed, self._trouble_ends_at = True, time.monotonic() + _TROUBLE_SHOWN_S
 
 
 def _line(message: Message, waited_s: float) -> str:

@@ -116,7 +116,7 @@ def test_a_serial_line_in_trouble_says_so_and_then_gets_the_release(device, trou
             return trouble in output.trouble
 
         wait_until(in_trouble)
-        send(output, service.release(0.0))
+        send(output, *[service.status(0.0)] * 5000, service.release(0.0))  # More than the output holds back.
         if trouble == "unplugged":
             device.plug()
         wait_until(lambda: send(output, service.status(0.0)) or "release left ended 0" in device.lines())
